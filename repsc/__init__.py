@@ -1,0 +1,1 @@
+"""Representation-aware graph clustering: keep similar nodes together and spread rivals apart."""

@@ -1,0 +1,102 @@
+"""The one graph type, for G and for R: named nodes, weighted edges and unexpanded groups."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from repsc.edges import symmetric, upper_triangle
+from repsc.errors import RepscError, quote
+from repsc.rows import Rows, starts_of
+
+
+def in_canonical_order(names: Iterable[str]) -> list[str]:
+    """Shorter names first, then by code point, so that 9 comes before 10 and p9 before p10."""
+    return sorted(sorted(names), key=len)
+
+
+@dataclass(frozen=True, eq=False)
+class Graph:
+    """A graph in canonical form: however its rows were written, its arrays are the same."""
+
+    nodes: list[str]  # in canonical order
+    edges: Rows  # per node, its neighbours of higher index, sorted
+    weights: np.ndarray  # float64, positive, one per item of `edges`
+    group_names: list[str]  # in canonical order
+    groups: Rows  # per group, its distinct members, sorted
+
+    @classmethod
+    def build(
+        cls,
+        nodes: Sequence[str],
+        sources: ArrayLike = (),
+        targets: ArrayLike = (),
+        weights: ArrayLike | None = None,
+        groups: Mapping[str, ArrayLike] | None = None,
+    ) -> "Graph":
+        """From distinct node names in any order, and edge ends and group members as positions in them."""
+        ordered = in_canonical_order(nodes)
+        place = positions(nodes, ordered)
+        sources, targets = (place[np.asarray(ends, dtype=np.int32)] for ends in (sources, targets))
+        weights = np.ones(len(sources)) if weights is None else np.require(weights, np.float64, "CW")
+        if not (valid := np.isfinite(weights) & (weights >= 0)).all():
+            row = int(np.argmin(valid))
+            ends = quote([ordered[sources[row]], ordered[targets[row]]])
+            raise RepscError(f"The edge {ends} has weight {weights[row]}; a weight is a finite number, 0 or more.")
+        edges, weights = upper_triangle(len(ordered), sources, targets, weights)
+        with np.errstate(over="ignore"):
+            if not weights.sum() < 1e300:
+                raise RepscError("The weights of the edges add up to more than 1e300; scale them down.")
+        names = in_canonical_order(groups or {})
+        members = [np.asarray(groups[name], dtype=np.int32) for name in names] if groups else []
+        return cls(ordered, edges, weights, names, _distinct_members(members, place))
+
+    @property
+    def node_count(self) -> int:
+        return len(self.nodes)
+
+    @property
+    def edge_count(self) -> int:
+        return len(self.weights)
+
+    @cached_property
+    def adjacency(self) -> tuple[Rows, np.ndarray]:
+        """All neighbours of each node, sorted, and the weights. Groups are not part of it."""
+        return symmetric(self.edges, self.weights)
+
+    @cached_property
+    def degrees(self) -> np.ndarray:
+        """The weight at each node, counting 1 for each fellow member of each of its groups."""
+        neighbours, weights = self.adjacency
+        ones = np.ones(self.node_count)
+        fellows = self.groups.matrix(self.node_count).T @ (self.groups.sizes() - 1.0)
+        return neighbours.matrix(self.node_count, weights) @ ones + fellows
+
+    def over(self, nodes: list[str]) -> "Graph":
+        """The same graph on a canonical superset of its nodes."""
+        if len(nodes) == self.node_count:
+            return self
+        place = positions(self.nodes, nodes)
+        sizes = np.zeros(len(nodes), np.int64)
+        sizes[place] = self.edges.sizes()
+        edges = Rows(starts_of(sizes), place[self.edges.items])
+        return Graph(nodes, edges, self.weights, self.group_names, Rows(self.groups.starts, place[self.groups.items]))
+
+
+def positions(names: Sequence[str], among: list[str]) -> np.ndarray:
+    """Where each name stands in `among`."""
+    if names == among:
+        return np.arange(len(among), dtype=np.int32)
+    index = dict(zip(among, range(len(among)), strict=True))
+    return np.fromiter(map(index.__getitem__, names), np.int32, len(names))
+
+
+def _distinct_members(members: list[np.ndarray], place: np.ndarray) -> Rows:
+    if not members:
+        return Rows.of([])
+    listed = Rows(starts_of(np.array([len(row) for row in members])), place[np.concatenate(members)])
+    matrix = listed.matrix(len(place))
+    matrix.sum_duplicates()
+    return Rows.of_matrix(matrix)

@@ -1,0 +1,79 @@
+"""Compiled kernels and the threads that run them.
+
+Kernels release the interpreter lock and run on plain threads that end with each call. Numba's and
+OpenMP's own pools do not survive a fork, and a worker forks for every job. Callers cut work into
+pieces that do not depend on the thread count, so neither does the answer.
+"""
+
+import os
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
+from contextvars import ContextVar
+from typing import Any, TypeVar, cast
+
+import numba
+from llvmlite import ir
+from numba.core import cgutils
+from numba.extending import intrinsic
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+Item = TypeVar("Item")
+Value = TypeVar("Value")
+
+_thread_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+
+
+def kernel(function: Function) -> Function:
+    """Compiles a function on first use and keeps the machine code on disk."""
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def _prefetch(_context: Any, array: Any, index: Any) -> Any:
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> None:
+        data = context.make_array(signature.args[0])(context, builder, arguments[0]).data
+        byte_pointer, word = ir.IntType(8).as_pointer(), ir.IntType(32)
+        kind = ir.FunctionType(ir.VoidType(), [byte_pointer, word, word, word])
+        instruction = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+        address = builder.bitcast(builder.gep(data, [arguments[1]]), byte_pointer)
+        builder.call(instruction, [address, word(0), word(3), word(1)])
+
+    return numba.void(array, numba.int64), generate
+
+
+# In a kernel, prefetch(array, i) asks for the cache line of the i-th element of a contiguous array.
+prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)
+
+
+def core_count() -> int:
+    """The cores that this process may use."""
+    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
+
+
+def thread_count() -> int:
+    return _thread_limit.get() or core_count()
+
+
+@contextmanager
+def thread_limit(count: int | None) -> Iterator[None]:
+    """Runs the block on at most `count` threads; None means every core."""
+    token = _thread_limit.set(count)
+    try:
+        yield
+    finally:
+        _thread_limit.reset(token)
+
+
+def parallel_map(function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
+    """`function` of each item, in order. Work nested inside it stays on its own thread."""
+    items = list(items)
+    threads = min(thread_count(), len(items))
+    if threads <= 1:
+        return [function(item) for item in items]
+    with ThreadPoolExecutor(threads, initializer=_thread_limit.set, initargs=(1,)) as pool:
+        return list(pool.map(function, items))
+
+
+def spans(length: int, step: int) -> list[tuple[int, int]]:
+    """0..length cut into consecutive (start, stop) pieces."""
+    return [(start, min(start + step, length)) for start in range(0, length, step)]

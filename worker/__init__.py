@@ -1,0 +1,1 @@
+"""Jobs: their records in Redis, the queue, the basis cache and the RQ worker."""
