@@ -1,0 +1,63 @@
+"""What a generator returns, and the ways to run it."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from repsc.graph import Graph
+from repsc.options import parse_options
+
+if TYPE_CHECKING:
+    from repsc.problem import Problem
+
+
+@dataclass(frozen=True, eq=False)
+class Instance:
+    """G and R over the same nodes, with the request fields that belong to them."""
+
+    graph: Graph
+    representation: Graph
+    options: dict[str, Any]
+    labels: np.ndarray | None = None  # per node of `graph.nodes`: its planted cluster, or a valid placement
+
+    def problem(self, **options: Any) -> "Problem":
+        """Ready for `solve`. The keywords add to the instance's options, or replace them."""
+        from repsc.problem import Problem
+
+        return Problem.build(self.graph, self.representation, parse_options(self.options | options))
+
+    def request(self, **options: Any) -> dict[str, Any]:
+        """The body of a POST /jobs."""
+        graphs = {
+            "graph": graph_document(self.graph),
+            "representation": graph_document(self.representation, list_nodes=False),
+        }
+        return graphs | self.options | options
+
+
+def graph_document(graph: Graph, *, list_nodes: bool = True) -> dict[str, Any]:
+    """A graph as a request writes it."""
+    names = np.array(graph.nodes, dtype=object)
+    columns = [names[graph.edges.owners()], names[graph.edges.items]]
+    if (graph.weights != 1).any():
+        columns.append(graph.weights.astype(object))
+    document = {
+        "nodes": list(graph.nodes) if list_nodes else [],
+        "edges": np.column_stack(columns).tolist(),
+        "groups": {name: names[graph.groups.row(row)].tolist() for row, name in enumerate(graph.group_names)},
+    }
+    return {key: value for key, value in document.items() if value}
+
+
+def numbered(count: int) -> list[str]:
+    """The names 0 to count - 1. They are in canonical order, so a node's name is its index."""
+    return list(map(str, range(count)))
+
+
+def groups_by_label(labels: np.ndarray, names: Sequence[str]) -> dict[str, np.ndarray]:
+    """The positions that hold each label, under that label's name. Labels that nobody holds are left out."""
+    ends = np.cumsum(np.bincount(labels, minlength=len(names)))
+    members = np.split(np.argsort(labels, kind="stable"), ends[:-1])
+    return {name: row for name, row in zip(names, members, strict=True) if len(row)}
