@@ -1,0 +1,171 @@
+"""How good a clustering is: its cut in G and its spread of R."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from repsc.graph import Graph
+from repsc.native import kernel
+from repsc.sets import Sets
+
+
+class Spread(NamedTuple):
+    """Per set."""
+
+    balance: np.ndarray
+    excess: np.ndarray  # members above a fair share
+    pairs: np.ndarray  # pairs of members that share a cluster
+    violation: np.ndarray  # of the representation constraint
+
+
+def measure(graph: Graph, sets: Sets, labels: np.ndarray, k: int, shares: np.ndarray | None = None) -> dict[str, float]:
+    """Every metric of a result. `shares` is each cluster's fair part of a set, by default 1/k."""
+    labels = np.require(labels, np.int32, "CW")
+    shares = np.full(k, 1 / k) if shares is None else shares
+    return _spread_metrics(sets, labels, shares) | _cut_metrics(graph, labels, k)
+
+
+def spread_of(sets: Sets, labels: np.ndarray, shares: np.ndarray) -> Spread:
+    sizes = np.bincount(labels, minlength=len(shares))
+    return Spread(*_spread(*sets.members, labels, sizes, shares))
+
+
+def per_node(sets: Sets, per_set: np.ndarray) -> np.ndarray:
+    """For each node the lowest value of its own neighbourhood and its groups; NaN if it has none."""
+    return _lowest(*sets.members, sets.centres, per_set, sets.node_count)
+
+
+def best_balance(sizes: np.ndarray, k: int) -> np.ndarray:
+    """The highest balance that whole numbers allow sets of these sizes."""
+    return (sizes // k) / -(-sizes // k)
+
+
+def accuracy(labels: np.ndarray, truth: np.ndarray) -> float:
+    """The share of nodes labelled right, under the best one-to-one matching of clusters to classes."""
+    from scipy.optimize import linear_sum_assignment
+
+    rows, columns = (np.unique(values, return_inverse=True)[1] for values in (labels, truth))
+    table = np.zeros((rows.max() + 1, columns.max() + 1))
+    np.add.at(table, (rows, columns), 1)
+    return float(table[linear_sum_assignment(table, maximize=True)].sum() / len(rows))
+
+
+def _spread_metrics(sets: Sets, labels: np.ndarray, shares: np.ndarray) -> dict[str, float]:
+    spread = spread_of(sets, labels, shares)
+    sizes = sets.members.sizes()
+    balance, ceiling = (_defined(per_node(sets, v)) for v in (spread.balance, best_balance(sizes, len(shares))))
+    edges_inside = _neighbours_alike(*sets.members, sets.centres, labels) // 2
+    return {
+        "balance_mean": float(balance.mean()),
+        "balance_min": float(balance.min()),
+        "balance_ceiling": float(ceiling.mean()),
+        "excess": float(spread.excess.sum() / max(sizes.sum(), 1)),
+        "collisions": int(edges_inside + spread.pairs[len(sets.centres) :].sum()),
+        "constraint_violation": float(spread.violation.max(initial=0)),
+    }
+
+
+def _defined(balance: np.ndarray) -> np.ndarray:
+    known = balance[~np.isnan(balance)]
+    return known if len(known) else np.ones(1)
+
+
+def _cut_metrics(graph: Graph, labels: np.ndarray, k: int) -> dict[str, float]:
+    leaving, volume = _cut(*graph.edges, graph.weights, *graph.groups, labels, k)
+    sizes = np.bincount(labels, minlength=k)
+    return {
+        "cut": float(leaving.sum() / 2),
+        "cut_fraction": float(leaving.sum() / (volume.sum() or 1)),
+        "ratio_cut": float((leaving[sizes > 0] / sizes[sizes > 0]).sum()),
+        "normalized_cut": float((leaving[volume > 0] / volume[volume > 0]).sum()),
+    }
+
+
+@kernel
+def _count(members: np.ndarray, labels: np.ndarray, counts: np.ndarray, present: np.ndarray) -> int:
+    """Adds the members to the zeroed counts, lists the clusters that they touch and says how many."""
+    touched = 0
+    for node in members:
+        cluster = labels[node]
+        present[touched] = cluster
+        touched += counts[cluster] == 0
+        counts[cluster] += 1
+    return touched
+
+
+@kernel
+def _spread(
+    starts: np.ndarray, items: np.ndarray, labels: np.ndarray, sizes: np.ndarray, shares: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    count, k, filled = len(starts) - 1, len(sizes), 0
+    for size in sizes:
+        filled += size > 0
+    balance, violation = np.zeros(count), np.zeros(count)
+    excess, pairs = np.zeros(count, np.int64), np.zeros(count, np.int64)
+    counts, present = np.zeros(k, np.int64), np.zeros(k + 1, np.int64)
+    for row in range(count):
+        size = starts[row + 1] - starts[row]
+        touched = _count(items[starts[row] : starts[row + 1]], labels, counts, present)
+        overall = size / len(labels)
+        least, most, gap = size if touched == k else 0, 0, overall if touched < filled else 0.0
+        for cluster in present[:touched]:
+            here, counts[cluster] = counts[cluster], 0
+            least, most = min(least, here), max(most, here)
+            gap = max(gap, abs(here / sizes[cluster] - overall))
+            excess[row] += max(0, here - int(np.ceil(size * shares[cluster] - 1e-9)))
+            pairs[row] += here * (here - 1) // 2
+        balance[row], violation[row] = least / most, gap
+    return balance, excess, pairs, violation
+
+
+@kernel
+def _lowest(starts: np.ndarray, items: np.ndarray, centres: np.ndarray, values: np.ndarray, n: int) -> np.ndarray:
+    lowest = np.full(n, np.nan)
+    for row in range(len(centres)):
+        lowest[centres[row]] = values[row]
+    for row in range(len(centres), len(values)):
+        for node in items[starts[row] : starts[row + 1]]:
+            if not lowest[node] <= values[row]:
+                lowest[node] = values[row]
+    return lowest
+
+
+@kernel
+def _neighbours_alike(starts: np.ndarray, items: np.ndarray, centres: np.ndarray, labels: np.ndarray) -> int:
+    alike = -len(centres)
+    for row in range(len(centres)):
+        for position in range(starts[row], starts[row + 1]):
+            alike += labels[items[position]] == labels[centres[row]]
+    return alike
+
+
+@kernel
+def _cut(
+    starts: np.ndarray,
+    items: np.ndarray,
+    weights: np.ndarray,
+    group_starts: np.ndarray,
+    group_items: np.ndarray,
+    labels: np.ndarray,
+    k: int,
+) -> tuple[np.ndarray, np.ndarray]:
+    """Per cluster, the weight that leaves it and its volume."""
+    leaving, volume = np.zeros(k), np.zeros(k)
+    for node in range(len(labels)):
+        own, degree, away = labels[node], 0.0, 0.0
+        for position in range(starts[node], starts[node + 1]):
+            other, weight = labels[items[position]], weights[position]
+            crossing = weight * (other != own)
+            degree, away = degree + weight, away + crossing
+            volume[other] += weight
+            leaving[other] += crossing
+        volume[own] += degree
+        leaving[own] += away
+    counts, present = np.zeros(k, np.int64), np.zeros(k + 1, np.int64)
+    for row in range(len(group_starts) - 1):
+        members = group_items[group_starts[row] : group_starts[row + 1]]
+        for cluster in present[: _count(members, labels, counts, present)]:
+            here, counts[cluster] = counts[cluster], 0
+            leaving[cluster] += here * (len(members) - here)
+            volume[cluster] += here * (len(members) - 1)
+    return leaving, volume
