@@ -1,0 +1,116 @@
+"""The packed form of a graph, as it is stored, and the id that its content gives it.
+
+Version 1, little-endian: the header; the node names and the group names as JSON arrays; the
+length of each node's row and the rows' items (int32); the same for the groups; the weights
+(float64), unless all are 1.
+"""
+
+import hashlib
+import struct
+from typing import NamedTuple
+
+import numpy as np
+import orjson
+
+from repsc.graph import Graph
+from repsc.rows import Rows, starts_of
+
+_MAGIC = b"RPSG"
+_VERSION = 1
+_HEADER = struct.Struct("<4sI7Q")
+
+
+class StoredGraphError(Exception):
+    """Stored bytes are damaged or come from a later release. It is no fault of the request."""
+
+
+class _Sizes(NamedTuple):
+    node_bytes: int
+    group_bytes: int
+    nodes: int
+    edges: int
+    groups: int
+    members: int
+    weights: int
+
+    @property
+    def total(self) -> int:
+        indices = self.nodes + self.edges + self.groups + self.members
+        return _HEADER.size + self.node_bytes + self.group_bytes + 4 * indices + 8 * self.weights
+
+
+def graph_id(graph: Graph) -> str:
+    """The same for equal graphs, whatever file they came from. The format version is no part of it."""
+    sizes, parts = _parts(graph)
+    digest = hashlib.sha256(struct.pack("<7Q", *sizes))
+    for part in parts:
+        digest.update(part)
+    return digest.hexdigest()[:32]
+
+
+def pack_graph(graph: Graph) -> bytes:
+    sizes, parts = _parts(graph)
+    return b"".join([_HEADER.pack(_MAGIC, _VERSION, *sizes), *parts])
+
+
+def unpack_graph(data: bytes) -> Graph:
+    sizes = _read_sizes(data)
+    if len(data) != sizes.total:
+        raise StoredGraphError(f"A stored graph has {len(data):,} bytes where its header says {sizes.total:,}.")
+    offset = nodes_length(data)
+    group_names = _read_names(data, offset, sizes.group_bytes, sizes.groups)
+    indices = np.frombuffer(
+        data, "<i4", sizes.nodes + sizes.edges + sizes.groups + sizes.members, offset + sizes.group_bytes
+    )
+    edges = _read_rows(indices[: sizes.nodes + sizes.edges], sizes.nodes, sizes.nodes)
+    groups = _read_rows(indices[sizes.nodes + sizes.edges :], sizes.groups, sizes.nodes)
+    stored_weights = np.frombuffer(data, "<f8", sizes.weights, len(data) - 8 * sizes.weights)
+    weights = stored_weights.astype(np.float64) if sizes.weights else np.ones(sizes.edges)
+    return Graph(unpack_nodes(data), edges, weights, group_names, groups)
+
+
+def nodes_length(head: bytes) -> int:
+    """From the first 64 bytes of a packed graph, the length of the prefix that `unpack_nodes` needs."""
+    return _HEADER.size + _read_sizes(head).node_bytes
+
+
+def unpack_nodes(prefix: bytes) -> list[str]:
+    sizes = _read_sizes(prefix)
+    return _read_names(prefix, _HEADER.size, sizes.node_bytes, sizes.nodes)
+
+
+def _parts(graph: Graph) -> tuple[_Sizes, list[bytes | memoryview]]:
+    nodes, group_names = orjson.dumps(graph.nodes), orjson.dumps(graph.group_names)
+    weights = graph.weights[:0] if (graph.weights == 1).all() else graph.weights
+    indices = [graph.edges.sizes(), graph.edges.items, graph.groups.sizes(), graph.groups.items]
+    arrays = [*(np.ascontiguousarray(array, "<i4") for array in indices), np.ascontiguousarray(weights, "<f8")]
+    sizes = _Sizes(len(nodes), len(group_names), *map(len, arrays))
+    return sizes, [nodes, group_names, *(array.data for array in arrays)]
+
+
+def _read_sizes(head: bytes) -> _Sizes:
+    if len(head) < _HEADER.size or head[:4] != _MAGIC:
+        raise StoredGraphError("The stored bytes are not a packed graph.")
+    _, version, *sizes = _HEADER.unpack_from(head)
+    if version != _VERSION:
+        raise StoredGraphError(f"A stored graph has format version {version}; this release reads version {_VERSION}.")
+    return _Sizes(*sizes)
+
+
+def _read_names(data: bytes, offset: int, length: int, count: int) -> list[str]:
+    try:
+        names = orjson.loads(memoryview(data)[offset : offset + length])
+    except orjson.JSONDecodeError:
+        names = None
+    if not isinstance(names, list) or len(names) != count:
+        raise StoredGraphError("The names in a stored graph are damaged.")
+    return names
+
+
+def _read_rows(indices: np.ndarray, length: int, width: int) -> Rows:
+    """Kernels do not check bounds, so damage must not get past here."""
+    sizes, items = indices[:length], indices[length:].astype(np.int32)
+    outside = len(items) and items.view(np.uint32).max() >= width
+    if outside or sizes.sum(dtype=np.int64) != len(items) or sizes.min(initial=0) < 0:
+        raise StoredGraphError("The rows of a stored graph are damaged.")
+    return Rows(starts_of(sizes), items)
