@@ -21,12 +21,23 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 Item = TypeVar("Item")
 Value = TypeVar("Value")
 
-_thread_limit: ContextVar[int | None] = ContextVar("thread_limit", default=None)
+_thread_limit: ContextVar[int | Callable[[], int] | None] = ContextVar("thread_limit", default=None)
 
 
 def kernel(function: Function) -> Function:
     """Compiles a function on first use and keeps the machine code on disk."""
     return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+
+
+def tight_kernel(function: Function) -> Function:
+    """A kernel that allocates nothing, and so need not count references to its arrays."""
+    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+
+
+def inlined(function: Function) -> Function:
+    """A step that kernels call in their inner loops. It allocates nothing, and Python cannot call it."""
+    options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
+    return cast(Function, numba.njit(error_model="numpy", **options)(function))
 
 
 def _prefetch(_context: Any, array: Any, index: Any) -> Any:
@@ -51,12 +62,13 @@ def core_count() -> int:
 
 
 def thread_count() -> int:
-    return _thread_limit.get() or core_count()
+    limit = _thread_limit.get()
+    return (limit() if callable(limit) else limit) or core_count()
 
 
 @contextmanager
-def thread_limit(count: int | None) -> Iterator[None]:
-    """Runs the block on at most `count` threads; None means every core."""
+def thread_limit(count: int | Callable[[], int] | None) -> Iterator[None]:
+    """Runs the block on at most `count` threads. None means every core; a function is asked anew at each step."""
     token = _thread_limit.set(count)
     try:
         yield
