@@ -1,0 +1,44 @@
+"""The application: routes, middleware and its OpenAPI document, wired in one place."""
+
+import json
+from importlib.metadata import version
+
+from fastapi import FastAPI
+
+from service import openapi, page
+from service.backend import Backend
+from service.bodies import DrainMiddleware
+from service.errors import answer_framework_errors
+from service.exchange import ExchangeMiddleware
+from service.routes import examples, graphs, jobs, status
+
+
+def create_app(backend: Backend) -> FastAPI:
+    app = _routes()
+    app.state.backend = backend
+    answer_framework_errors(app)
+    app.add_middleware(ExchangeMiddleware, backend=backend)
+    app.add_middleware(DrainMiddleware)
+    return app
+
+
+def openapi_text() -> str:
+    return json.dumps(_routes().openapi(), indent=2, ensure_ascii=False) + "\n"
+
+
+def _routes() -> FastAPI:
+    app = FastAPI(
+        title="repsc",
+        version=version("repsc"),
+        description=openapi.DESCRIPTION,
+        openapi_tags=openapi.TAGS,
+        docs_url=None,  # the page has its own, which works offline
+        redoc_url=None,
+        separate_input_output_schemas=False,
+        generate_unique_id_function=lambda route: route.name,
+    )
+    for module in (jobs, graphs, examples, status):
+        app.include_router(module.router)
+    app.include_router(page.router, include_in_schema=False)
+    openapi.complete_document(app)
+    return app

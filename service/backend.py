@@ -1,0 +1,86 @@
+"""All that one API process holds. None of it is state of a job, so any process can serve any job."""
+
+import asyncio
+import logging
+import os
+import threading
+import time
+from collections.abc import Callable
+from contextlib import suppress
+from typing import Annotated, Concatenate, ParamSpec, TypeVar
+
+from fastapi import Depends, Request
+from redis.exceptions import RedisError
+from starlette.concurrency import run_in_threadpool
+
+import repsc.formats
+from service.bodies import Bodies
+from service.endings import Endings
+from service.forks import Task, run_in_fork
+from service.metrics import Metrics
+from worker.settings import Settings
+from worker.store import upkeep
+from worker.store.database import Database
+
+Arguments = ParamSpec("Arguments")
+Value = TypeVar("Value")
+
+SMALL_BYTES = 2**18  # work on less than this holds the interpreter lock for milliseconds at most
+_FORKS_AT_ONCE = 2
+
+log = logging.getLogger(__name__)
+
+
+class Backend:
+    def __init__(self, settings: Settings) -> None:
+        self.settings = settings
+        self.database = Database(settings)
+        self.endings = Endings(self.database)
+        self.bodies = Bodies(settings)
+        self.metrics = Metrics()
+        self.warm = asyncio.Event()
+        self._forks = asyncio.Semaphore(_FORKS_AT_ONCE)
+
+    def start(self) -> None:
+        """To be called on the event loop."""
+        loop = asyncio.get_running_loop()
+        for duty in (lambda: self._warm_up(loop), lambda: self.endings.listen(loop), self._sweep):
+            threading.Thread(target=duty, daemon=True).start()
+
+    async def ask(
+        self,
+        action: Callable[Concatenate[Database, Arguments], Value],
+        *args: Arguments.args,
+        **kwargs: Arguments.kwargs,
+    ) -> Value:
+        """Runs a call of the store off the event loop."""
+        return await run_in_threadpool(action, self.database, *args, **kwargs)
+
+    async def compute(self, task: Task, *, small: bool) -> bytes:
+        """Runs work that grows with the input: on a thread if it is small, and otherwise in a fork."""
+        await self.warm.wait()
+        if small:
+            return await self.ask(task)
+        async with self._forks:
+            return await run_in_fork(task, self.settings)
+
+    def _warm_up(self, loop: asyncio.AbstractEventLoop) -> None:
+        try:
+            repsc.formats.warm_up()
+        except Exception:
+            log.exception("The readers cannot be compiled")
+            os._exit(1)
+        loop.call_soon_threadsafe(self.warm.set)
+
+    def _sweep(self) -> None:
+        while True:
+            with suppress(RedisError):
+                upkeep.sweep(self.database)
+            time.sleep(upkeep.SWEEP_SECONDS)
+
+
+async def _backend_of(request: Request) -> Backend:
+    return request.app.state.backend
+
+
+BackendOf = Annotated[Backend, Depends(_backend_of)]

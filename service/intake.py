@@ -1,0 +1,175 @@
+"""From the bytes of a request to a stored graph or a queued job. All of it runs off the event loop."""
+
+import hashlib
+import json
+from dataclasses import asdict, dataclass, fields
+from typing import Any
+
+from repsc import problem
+from repsc.errors import Notice, RepscError, quote
+from repsc.formats import Hints, Limits, read_graph
+from repsc.formats.json_text import parse_json
+from repsc.formats.request import GraphReference, read_request
+from repsc.formats.stored import graph_id, nodes_length, pack_graph, unpack_nodes
+from repsc.formats.text import to_utf8
+from repsc.graph import Graph
+from repsc.options import Options, parse_options
+from worker.estimate import refuse_too_costly
+from worker.failures import Failure
+from worker.settings import Settings
+from worker.specification import Shape, Specification
+from worker.store import blobs, graphs, jobs
+from worker.store.blobs import Blob
+from worker.store.database import Database
+from worker.store.records import Job, Role
+
+# Room reserved for a result: an assignment and a balance per node, and the rest.
+_RESULT_BYTES_A_NODE, _RESULT_BYTES = 32, 8192
+
+
+@dataclass(frozen=True)
+class Caller:
+    owner: str
+    request_id: str
+    idempotency_key: str | None
+
+    @property
+    def idempotency(self) -> str | None:
+        return hashlib.sha256(self.idempotency_key.encode()).hexdigest() if self.idempotency_key else None
+
+
+@dataclass(frozen=True)
+class _Input:
+    """G or R."""
+
+    id: str
+    shape: Shape
+    nodes: list[str]
+    packed: bytes | None = None  # unless it is stored already
+
+
+def limits_of(settings: Settings) -> Limits:
+    shared = settings.model_dump(include={field.name for field in fields(Limits)})
+    return Limits(max_bytes=settings.max_body_bytes, **shared)
+
+
+def store_graph(database: Database, owner: str, content: bytes, hints: Hints) -> dict[str, Any]:
+    found = read_graph(content, limits=limits_of(database.settings), **hints.model_dump())
+    summary = {
+        "id": graph_id(found.graph),
+        "format": found.format,
+        **asdict(Shape.of(found.graph)),
+        "warnings": [asdict(notice) for notice in found.notices],
+    }
+    return graphs.put(database, owner, summary, pack_graph(found.graph)).document
+
+
+def submit_request(database: Database, caller: Caller, body: bytes) -> Job:
+    request = read_request(body, limits_of(database.settings))
+    written = request.graph, request.representation
+    ids = [graph.id if isinstance(graph, GraphReference) else graph_id(graph) for graph in written]
+    fingerprint = _fingerprint(caller, ids, request.options)
+    if earlier := _earlier_job(database, caller, fingerprint):
+        return earlier
+    graph = _resolve(database, caller.owner, "graph", ids[0], request.graph)
+    representation = _resolve(database, caller.owner, "representation", ids[1], request.representation)
+    request.check_closed(graph.nodes, representation.nodes)
+    return _submit(database, caller, fingerprint, graph, representation, request.options, request.notices)
+
+
+def submit_rerun(database: Database, caller: Caller, job: Job, body: bytes) -> Job:
+    first = Specification.unpack(blobs.read(database, job.blob("request")))
+    options = _changed(first.options, parse_json(to_utf8(body)[0].strip() or b"{}", limits_of(database.settings)))
+    ids = [job.fields["graph_id"], job.fields["representation_id"]]
+    fingerprint = _fingerprint(caller, ids, options)
+    if earlier := _earlier_job(database, caller, fingerprint):
+        return earlier
+    graph = _Input(ids[0], first.graph, _stored_nodes(database, job.blob("graph")))
+    representation = _Input(ids[1], first.representation, _stored_nodes(database, job.blob("representation")))
+    return _submit(database, caller, fingerprint, graph, representation, options, first.notices)
+
+
+def _changed(options: Options, changes: object) -> Options:
+    if not isinstance(changes, dict):
+        raise RepscError(f'The body is {quote(changes)}: it should be an object of options, like {{"spread": 0.8}}.')
+    for role in ("graph", "representation"):
+        if role in changes:
+            raise RepscError(f"{role} cannot change in a rerun; send a new request to POST /jobs.")
+    replaced = {"k", "clusters"} if changes.get("k") or changes.get("clusters") else set()
+    merged = options.model_dump(exclude_unset=True, exclude=replaced) | changes
+    resettable = Options.model_fields.keys()
+    return parse_options({name: value for name, value in merged.items() if value is not None or name not in resettable})
+
+
+def _resolve(database: Database, owner: str, role: Role, known_id: str, graph: Graph | GraphReference) -> _Input:
+    if isinstance(graph, Graph):
+        return _Input(known_id, Shape.of(graph), graph.nodes, pack_graph(graph))
+    if not (upload := graphs.get(database, owner, known_id)):
+        raise Failure(
+            "unknown-graph",
+            f"{role}.id is {quote(known_id)}, but no such graph is stored; it may have expired. "
+            "Send the file to POST /graphs, and use the id that comes back.",
+        )
+    shape = Shape(**{field.name: upload.document[field.name] for field in fields(Shape)})
+    return _Input(known_id, shape, _stored_nodes(database, upload.blob))
+
+
+def _stored_nodes(database: Database, blob: Blob) -> list[str]:
+    return unpack_nodes(blobs.read(database, blob, nodes_length(blobs.read(database, blob, 64))))
+
+
+def _submit(
+    database: Database,
+    caller: Caller,
+    fingerprint: str,
+    graph: _Input,
+    representation: _Input,
+    options: Options,
+    notices: list[Notice],
+) -> Job:
+    problem.check(options, graph.nodes, representation.nodes)
+    specification = Specification(options, graph.shape, representation.shape, _count(graph, representation), notices)
+    refuse_too_costly(specification, database.settings)
+    given: dict[Role, _Input] = {"graph": graph, "representation": representation}
+    inputs: dict[Role, bytes] = {role: each.packed for role, each in given.items() if each.packed}
+    new = jobs.NewJob(
+        owner=caller.owner,
+        request_id=caller.request_id,
+        idempotency=caller.idempotency,
+        fingerprint=fingerprint,
+        graph_ids={role: each.id for role, each in given.items()},
+        inputs=inputs | {"request": specification.pack()},
+        summary=specification.summary(),
+        reserved_bytes=_RESULT_BYTES + _RESULT_BYTES_A_NODE * specification.node_count,
+    )
+    return _checked(jobs.submit(database, new), caller, fingerprint)
+
+
+def _count(graph: _Input, representation: _Input) -> int:
+    if not representation.nodes or representation.nodes == graph.nodes:
+        return len(graph.nodes)
+    return len(graph.nodes) + len(set(representation.nodes).difference(graph.nodes))
+
+
+def _fingerprint(caller: Caller, graph_ids: list[str], options: Options) -> str:
+    """Of the problem and not of its spelling, so that a client may write its JSON anew for a retry."""
+    if not caller.idempotency:
+        return ""
+    text = json.dumps([graph_ids, options.model_dump(exclude_unset=True)], sort_keys=True)
+    return hashlib.sha256(text.encode()).hexdigest()
+
+
+def _earlier_job(database: Database, caller: Caller, fingerprint: str) -> Job | None:
+    """Looked for first, as a repeat must succeed even where a new job would be refused."""
+    job = jobs.get_earlier(database, caller.owner, caller.idempotency) if caller.idempotency else None
+    return job and _checked(job, caller, fingerprint)
+
+
+def _checked(job: Job, caller: Caller, fingerprint: str) -> Job:
+    if job.fields["fingerprint"] != fingerprint:
+        raise Failure(
+            "idempotency-key-reused",
+            f"Idempotency-Key is {quote(caller.idempotency_key)}, which made the job {job.id} from another request; "
+            "use a new key for a new request.",
+        )
+    return job

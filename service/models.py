@@ -1,0 +1,289 @@
+"""The shapes on the wire, for the OpenAPI document.
+
+Bodies do not pass through these models: requests are read by repsc.formats and results are sent as stored, both for
+speed. Tests hold the real answers against them.
+"""
+
+from datetime import datetime
+from typing import Annotated, Any, Literal
+
+from pydantic import BaseModel, ConfigDict, Field, WithJsonSchema
+
+from repsc.options import Algorithm, ClusterName, Effort, NodeId, Options, Rank
+from worker.store.records import Status
+
+_NODE = {"type": ["string", "integer"]}
+Edge = Annotated[
+    list[Any],
+    WithJsonSchema(
+        {"type": "array", "prefixItems": [_NODE, _NODE, {"type": "number", "minimum": 0}], "minItems": 2, "maxItems": 3}
+    ),
+]
+CSV_RESPONSE = {
+    "description": "The assignments.",
+    "content": {"text/csv": {"schema": {"type": "string"}, "example": "node,cluster,balance\na,0,1.0\nb,0,\n"}},
+}
+
+
+class _Model(BaseModel):
+    model_config = ConfigDict(use_attribute_docstrings=True)
+
+
+class InlineGraph(_Model):
+    """A graph written out. `7` and `"7"` are one node."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    nodes: list[NodeId] | None = None
+    """In G, the whole list of nodes: any other id is then an error. Without it, every id that G or R names."""
+    edges: list[Edge] | None = None
+    """Undirected: two ends, and a weight unless it is 1. R ignores weights."""
+    groups: dict[str, list[NodeId]] | None = None
+    """In G, weight 1 between each two members. In R, a set to spread. A group costs its length, not its square."""
+
+
+class GraphReference(_Model):
+    """A graph sent earlier to `POST /graphs`."""
+
+    model_config = ConfigDict(extra="forbid")
+
+    id: str
+
+
+class JobRequest(Options):
+    """Two graphs, and what to compute from them."""
+
+    graph: InlineGraph | GraphReference
+    """G, the similarity graph: little of it is to be cut."""
+    representation: InlineGraph | GraphReference | None = None
+    """R, the representation graph: each node's neighbourhood and each group is to be spread over the clusters."""
+
+
+class Changes(Options):
+    """Options that differ from those of the first job."""
+
+    @classmethod
+    def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> dict[str, Any]:
+        """Each may be null, and what is left out is kept and so has no default."""
+        schema = handler.resolve_ref_schema(handler(core_schema))
+        for name, field in schema["properties"].items():
+            form = {key: value for key, value in field.items() if key not in ("default", "description", "title")}
+            forms = [each for each in form.get("anyOf", [form]) if each != {"type": "null"}]
+            schema["properties"][name] = {"anyOf": [*forms, {"type": "null"}], "description": field["description"]}
+        return schema
+
+
+class Problem(_Model):
+    """Why a request was refused or a job failed (RFC 9457)."""
+
+    type: str
+    """Stable, for programs to test: `urn:repsc:problem:` and a code."""
+    title: str
+    status: int
+    detail: str
+    """The field or line, the value and the remedy."""
+
+
+class Notice(_Model):
+    """A warning."""
+
+    code: str
+    """Stable, for programs to test."""
+    detail: str
+
+
+class Metrics(_Model):
+    """How well a split spreads R, and how much of G it cuts."""
+
+    balance_mean: float
+    """A set's balance is its fewest members in a cluster over its most. This is the mean of each node's lowest."""
+    balance_min: float
+    """The lowest balance of any node."""
+    balance_ceiling: float
+    """The highest mean that whole numbers allow. A set smaller than k always has balance 0."""
+    excess: float
+    """The part of all set members that lie above their cluster's fair share."""
+    collisions: int
+    """Edges of R, and pairs within its groups, that lie inside one cluster."""
+    constraint_violation: float
+    """The largest gap between a set's share of a cluster and its share of all nodes."""
+    cut: float
+    """The weight of G between clusters."""
+    cut_fraction: float
+    """`cut` as a part of all weight."""
+    ratio_cut: float
+    """The sum over clusters of the weight that leaves one, divided by its size."""
+    normalized_cut: float
+    """The same, divided by its volume."""
+
+
+class ClusterSummary(_Model):
+    """One cluster of a result."""
+
+    name: ClusterName
+    size: int
+    """Its number of nodes."""
+    load: dict[str, float]
+    """The sum of its nodes' demands, per resource."""
+    capacity: dict[str, float] = {}
+    """As in the request, where one was given."""
+
+
+class Move(_Model):
+    """A node that leaves its `previous` cluster."""
+
+    node: str
+    origin: ClusterName = Field(alias="from")
+    to: ClusterName
+
+
+class UnmetSet(_Model):
+    """A set whose balance is below `min_balance`."""
+
+    kind: Literal["neighbourhood", "group"]
+    name: str
+    """The node at the centre of the neighbourhood, or the name of the group."""
+    size: int
+    balance: float
+    counts: dict[str, int]
+    """Its members in each cluster that has any."""
+
+
+class Diagnostics(_Model):
+    """How the result was reached."""
+
+    model_config = ConfigDict(extra="allow")
+
+    algorithm: str
+    """The spectral algorithm that ran."""
+    refined: bool
+    start: str
+    """The starting point from which the result came."""
+    constraint: Literal["exact", "approximate", "none"]
+    rank: int
+    """The rank of the constraint as imposed."""
+    cache: Literal["hit", "miss", "none"]
+    """Whether the basis of the constraint was cached. The result is the same either way."""
+    eigenvalues: list[float]
+    """The smallest of the constrained problem."""
+    seconds: dict[str, float]
+    """Per stage."""
+
+
+class Result(_Model):
+    """The clusters, and how good they are."""
+
+    assignments: dict[str, ClusterName] = {}
+    """Each node's cluster: 0 to k-1, or the names given. Left out only on request."""
+    clusters: list[ClusterSummary]
+    metrics: Metrics
+    baselines: dict[str, Metrics]
+    """The metrics of `spectral`, the unrefined result; `random`, an even split; and `previous`, where given."""
+    moves: list[Move]
+    unmet: list[UnmetSet]
+    """The worst of the sets that miss `min_balance`."""
+    warnings: list[Notice]
+    diagnostics: Diagnostics
+
+
+class Progress(_Model):
+    """How far the current attempt is."""
+
+    stage: str
+    """In order: `queued`, `loading`, `basis`, `embedding`, `rounding`, `refining`, `metrics`, `storing`, `done`."""
+    fraction: float
+    """Of the whole job, from 0 to 1."""
+
+
+class Summary(_Model):
+    """Enough to tell the job from others in a list."""
+
+    k: int
+    algorithm: Algorithm
+    spread: float
+    rank: Rank
+    effort: Effort
+    seed: int
+    nodes: int
+    """In G and R together."""
+    edges: int
+    """In G."""
+    metrics: Metrics | None
+    """Once it has succeeded."""
+
+
+class ListedJob(_Model):
+    """A job without its result."""
+
+    id: str
+    status: Status
+    """The last three are final."""
+    attempts: int
+    """How often a worker has started on it. More than once means that a worker died or was stopped."""
+    created_at: datetime
+    started_at: datetime | None
+    """Of the latest attempt."""
+    finished_at: datetime | None
+    expires_at: datetime | None
+    """When it will be forgotten. A job that has not ended does not expire."""
+    progress: Progress
+    summary: Summary
+    error: Problem | None
+    """Why it failed."""
+
+
+class Job(ListedJob):
+    """A job and, once it has succeeded, its result."""
+
+    result: Result | None
+
+
+class JobPage(_Model):
+    """Jobs, newest first."""
+
+    jobs: list[ListedJob]
+    next_cursor: str | None
+    """The `cursor` of the next page; null on the last."""
+
+
+class Overview(_Model):
+    """The data of the page's pictures. Its fields follow the page, and may change between releases."""
+
+    model_config = ConfigDict(extra="allow")
+
+
+class StoredGraph(_Model):
+    """An uploaded graph."""
+
+    id: str
+    """The same for the same graph, however its file was written."""
+    format: str
+    """What the file was read as."""
+    nodes: int
+    edges: int
+    groups: int
+    memberships: int
+    """The sizes of the groups, added up."""
+    warnings: list[Notice]
+    """Whatever was dropped, merged or guessed."""
+    expires_at: datetime
+    """Each upload of the graph, and each job on it, moves this on."""
+
+
+class Example(_Model):
+    name: str
+    description: str
+
+
+class ExampleList(_Model):
+    examples: list[Example]
+
+
+class Health(_Model):
+    status: Literal["alive"]
+
+
+class Readiness(_Model):
+    status: Literal["ready"]
+    workers: int
+    """How many are alive."""

@@ -1,0 +1,32 @@
+from contextlib import ExitStack
+
+import pytest
+
+from tests.support import RedisServer, Service
+
+
+@pytest.fixture(scope="session")
+def service(tmp_path_factory):
+    """One `repsc serve` with the default settings and one worker, for tests that do it no harm."""
+    with Service(tmp_path_factory.mktemp("service")) as running:
+        yield running
+
+
+@pytest.fixture
+def stopped_afterwards():
+    """Starts a process, and stops it when the test ends."""
+    with ExitStack() as stack:
+        yield stack.enter_context
+
+
+@pytest.fixture
+def start_service(stopped_afterwards, tmp_path_factory):
+    """Starts a `repsc serve` of the test's own. Settings are named in lower case, without the prefix."""
+    return lambda **settings: stopped_afterwards(Service(tmp_path_factory.mktemp("service"), **settings))
+
+
+@pytest.fixture
+def redis_server(stopped_afterwards, tmp_path_factory):
+    if not RedisServer.available:
+        pytest.skip("redis-server is not installed")
+    return stopped_afterwards(RedisServer(tmp_path_factory.mktemp("redis")))

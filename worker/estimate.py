@@ -1,0 +1,84 @@
+"""What a job will need, judged from its counts alone, so that a hopeless one is refused before it is queued.
+
+The coefficients lean low: a job that passes here is still stopped at the limits, but a refusal is final.
+"""
+
+from typing import NamedTuple
+
+from worker.failures import Failure
+from worker.settings import Settings
+from worker.specification import Specification
+
+
+class Cost(NamedTuple):
+    seconds: float  # on one core
+    bytes: float
+
+
+# The cost of one unit of each term that `_terms` counts.
+COEFFICIENTS = {
+    "job": Cost(0.02, 150e6),
+    "node": Cost(1e-6, 250),
+    "link": Cost(5e-8, 40),
+    "set": Cost(2e-7, 40),
+    "set member": Cost(5e-8, 16),
+    "node × vector": Cost(2e-7, 24),
+    "link × vector": Cost(2e-8, 0),
+    "node × vector²": Cost(1e-9, 0),
+    "node × rank": Cost(2e-8, 8),
+    "node × rank²": Cost(1e-10, 0),
+    "search step": Cost(2e-7, 0),
+}
+SEARCH_WEIGHT = {"fast": 0.3, "normal": 1.0, "best": 4.0}
+AUTO_MOST_VECTORS = 64  # `auto` need not embed in as many dimensions as there are clusters
+
+
+def estimate(job: Specification) -> Cost:
+    terms = _terms(job)
+    return Cost(
+        sum(COEFFICIENTS[term].seconds * units for term, units in terms.items()),
+        sum(COEFFICIENTS[term].bytes * units for term, units in terms.items()),
+    )
+
+
+def _terms(job: Specification) -> dict[str, float]:
+    options, nodes, rivals = job.options, job.node_count, job.representation
+    links = job.graph.edges + job.graph.memberships
+    neighbourhoods = min(rivals.nodes, 2 * rivals.edges)
+    sets, members = neighbourhoods + rivals.groups, neighbourhoods + 2 * rivals.edges + rivals.memberships
+    vectors = min(options.cluster_count, AUTO_MOST_VECTORS if options.algorithm == "auto" else nodes)
+    # The engine keeps the ranks that it chooses affordable, so only one that is asked for counts.
+    constrained = options.algorithm not in ("usc", "nsc")
+    rank = min(options.rank, sets, nodes) if constrained and isinstance(options.rank, int) else 0
+    return {
+        "job": 1,
+        "node": nodes,
+        "link": links,
+        "set": sets,
+        "set member": members,
+        "node × vector": nodes * vectors,
+        "link × vector": links * vectors,
+        "node × vector²": nodes * vectors**2,
+        "node × rank": nodes * rank,
+        "node × rank²": nodes * rank**2,
+        "search step": options.refined * SEARCH_WEIGHT[options.effort] * (nodes + links + members),
+    }
+
+
+def refuse_too_costly(job: Specification, settings: Settings) -> None:
+    cost = estimate(job)
+    subject = f"With {job.node_count:,} nodes, {job.graph.edges:,} edges and k = {job.options.cluster_count:,}, the job"
+    if cost.bytes > settings.max_job_memory_bytes:
+        raise memory_limit(settings, f"{subject} would need about {cost.bytes / 2**20:,.0f} MiB, which is more than")
+    if cost.seconds > settings.max_job_seconds:
+        raise time_limit(settings, f"{subject} would need about {cost.seconds:,.1f} s, which is more than")
+
+
+def memory_limit(settings: Settings, finding: str) -> Failure:
+    limit = f"{settings.max_job_memory_bytes / 2**20:,.0f} MiB (REPSC_MAX_JOB_MEMORY_BYTES)"
+    return Failure("memory-limit", f"{finding} the limit of {limit}. Lower k or rank, or raise the limit.")
+
+
+def time_limit(settings: Settings, finding: str) -> Failure:
+    limit = f"{settings.max_job_seconds:g} s (REPSC_MAX_JOB_SECONDS)"
+    return Failure("time-limit", f"{finding} the limit of {limit}. Lower k, rank or effort, or raise the limit.")

@@ -1,0 +1,48 @@
+"""Every way in which a request is refused or a job fails, as RFC 9457 problem details."""
+
+from typing import Any
+
+from repsc.errors import RepscError
+
+TYPE_PREFIX = "urn:repsc:problem:"
+
+# code: (HTTP status, title)
+KINDS = {
+    "unauthorized": (401, "An API key is needed"),
+    "foreign-request": (403, "The request comes from another site"),
+    "not-found": (404, "Not found"),
+    "method-not-allowed": (405, "Method not allowed"),
+    "request-timeout": (408, "The body did not arrive"),
+    "no-result": (409, "The job has no result"),
+    "too-large": (413, "The input is too large"),
+    "invalid-input": (422, "The input is invalid"),
+    "unknown-graph": (422, "No such stored graph"),
+    "idempotency-key-reused": (422, "The idempotency key belongs to another request"),
+    "rank-unattainable": (422, "The rank cannot be attained"),
+    "rules-infeasible": (422, "The rules cannot all hold"),
+    "placement-not-found": (422, "No placement was found"),
+    "time-limit": (422, "The job needs too much time"),
+    "memory-limit": (422, "The job needs too much memory"),
+    "queue-full": (429, "The queue is full"),
+    "worker-lost": (500, "The job kept losing its worker"),
+    "newer-format": (500, "The record is of a later release"),
+    "internal-error": (500, "Internal error"),
+    "storage-full": (503, "The store is full"),
+    "unavailable": (503, "The service is unavailable"),
+}
+
+
+class Failure(Exception):
+    """A refusal or a failure. `detail` names the cause and the remedy, and is shown to the client."""
+
+    def __init__(self, code: str, detail: str) -> None:
+        super().__init__(detail)
+        self.code, self.detail = code, detail
+        self.status, self.title = KINDS.get(code, KINDS["invalid-input"])
+
+    @classmethod
+    def of(cls, error: RepscError) -> "Failure":
+        return cls(error.code, str(error))
+
+    def document(self) -> dict[str, Any]:
+        return {"type": TYPE_PREFIX + self.code, "title": self.title, "status": self.status, "detail": self.detail}

@@ -1,0 +1,101 @@
+"""One attempt at a job, in the process that a worker forks for it: load, solve, store."""
+
+import logging
+import signal
+from collections.abc import Iterator
+from contextlib import contextmanager
+
+import orjson
+
+import repsc.formats
+import repsc.solve
+from repsc.errors import RepscError
+from repsc.formats.stored import StoredGraphError, unpack_graph
+from repsc.native import thread_limit
+from repsc.overview import overview
+from repsc.problem import Problem
+from repsc.result import Result
+from worker.board import Board
+from worker.failures import Failure
+from worker.specification import Specification
+from worker.store import blobs
+from worker.store.attempts import Attempt, Outcome
+from worker.store.cache import RedisBasisCache
+from worker.store.connection import patiently
+from worker.store.database import check_format
+from worker.store.records import Role
+
+log = logging.getLogger(__name__)
+
+
+def warm_up() -> None:
+    """Compiles or loads all that a job uses, so that each fork starts with it."""
+    repsc.formats.warm_up()
+    repsc.solve.warm_up()
+
+
+def run(attempt: Attempt, board: Board) -> None:
+    """Ends the job, unless the attempt has gone stale. What was computed waits for Redis as long as it takes."""
+    try:
+        outcome = _compute(attempt, board)
+    except Exception as error:
+        failure = _failure_of(error)
+        if patiently(lambda: attempt.fail(failure)):
+            log.info("Job failed", extra={"problem": failure.code})
+    else:
+        if patiently(lambda: attempt.succeed(outcome)):
+            log.info("Job succeeded", extra={"seconds": outcome.seconds, "cache": outcome.cache})
+
+
+def _compute(attempt: Attempt, board: Board) -> Outcome:
+    problem = _load(attempt)
+    bases = RedisBasisCache(attempt.database, attempt.job.owner, attempt.job.id)
+    with _killed_after(attempt.database.settings.max_job_seconds), thread_limit(board.threads):
+        result = repsc.solve.solve(problem, cache=bases, listener=board.report)
+        board.report("storing", 1.0)
+        return _outcome_of(result)
+
+
+def _load(attempt: Attempt) -> Problem:
+    def read(role: Role) -> bytes:
+        return patiently(lambda: blobs.read(attempt.database, attempt.job.blob(role)))
+
+    check_format(attempt.job.fields)
+    job = Specification.unpack(read("request"))
+    return Problem.build(unpack_graph(read("graph")), unpack_graph(read("representation")), job.options, job.notices)
+
+
+def _outcome_of(result: Result) -> Outcome:
+    """The JSON is written here, once, and sent to clients as it is."""
+    values: dict[Role, bytes] = {
+        "assignments": orjson.dumps(result.assignments()),
+        "result": orjson.dumps(result.document(assignments=False))[1:-1],  # its members, to follow the assignments
+        "overview": orjson.dumps(overview(result)),
+        "balance": result.node_balance.astype("<f8").tobytes(),
+    }
+    return Outcome(values, result.metrics, result.diagnostics["seconds"], result.diagnostics["cache"])
+
+
+def _failure_of(error: Exception) -> Failure:
+    match error:
+        case Failure():
+            return error
+        case RepscError():
+            return Failure.of(error)
+        case MemoryError():
+            return Failure("memory-limit", "The worker's machine has too little memory for the job. Lower k or rank.")
+        case StoredGraphError():
+            return Failure("internal-error", f"{error} Delete the graph and its jobs, and send it again.")
+    log.error("The job met a fault in repsc", exc_info=error)
+    return Failure("internal-error", "The job met a fault in repsc. The worker's log has it under the job's id.")
+
+
+@contextmanager
+def _killed_after(seconds: float) -> Iterator[None]:
+    """SIGALRM's default action ends the process even inside compiled code, where a handler would have to wait."""
+    signal.signal(signal.SIGALRM, signal.SIG_DFL)
+    signal.setitimer(signal.ITIMER_REAL, seconds)
+    try:
+        yield
+    finally:
+        signal.setitimer(signal.ITIMER_REAL, 0)

@@ -1,0 +1,148 @@
+"""The RQ worker. RQ takes ids from the queue and forks; our records, not its registries, say what becomes of a job."""
+
+import gc
+import logging
+import os
+import socket
+import time
+import uuid
+from contextlib import suppress
+from pathlib import Path
+from types import FrameType
+
+from redis.exceptions import RedisError
+from rq import Queue, Worker
+from rq.exceptions import DequeueTimeout, StopRequested
+from rq.job import Job
+from rq.serializers import JSONSerializer
+from rq.utils import now
+from rq.worker_registration import clean_worker_registry
+
+from worker import horse
+from worker.logs import log_context
+from worker.processes import die_with_parent, leave_stopping_to_parent
+from worker.settings import Settings
+from worker.store import upkeep
+from worker.store.attempts import Attempt
+from worker.store.connection import TIMEOUT_SECONDS, patiently, patiently_unless
+from worker.store.database import QUEUE, Database
+from worker.watch import Watch
+
+log = logging.getLogger(__name__)
+
+
+def work(settings: Settings) -> int:
+    """Runs jobs until told to stop. Returns the exit status."""
+    database = Database(settings)
+    log.info("Loading the compiled kernels; the first start compiles them, which can take a few minutes")
+    horse.warm_up()
+    gc.freeze()  # or each fork would copy the pages of every object that its collector visits
+    worker = patiently(lambda: JobWorker(database))
+    worker.work()
+    return 0 if worker.stopping else 1
+
+
+class JobWorker(Worker):
+    # Short, as an idle worker announces itself and sweeps between two waits.
+    dequeue_timeout = 1
+    connection_timeout = TIMEOUT_SECONDS
+
+    def __init__(self, database: Database) -> None:
+        name = upkeep.worker_name_prefix() + uuid.uuid4().hex[:12]
+        super().__init__([QUEUE], name, connection=database.redis, serializer=JSONSerializer, worker_ttl=15)
+        self.log.setLevel(logging.WARNING)
+        self.stopping = False
+        self._database, self._machine = database, _machine_name()
+        self._beat_at = 0.0
+        self._watch: Watch | None = None
+
+    def bootstrap(self, *_: object) -> None:
+        """Unlike RQ's, this starts no thread for commands: a fork should find none, and records say when to stop."""
+        patiently(self.register_birth)
+        log.info("Worker ready", extra={"worker": self.name})
+
+    def teardown(self) -> None:
+        with suppress(RedisError):
+            upkeep.withdraw_worker(self._database, self.name)
+            self.register_death()
+        log.info("Worker stopped", extra={"worker": self.name})
+
+    def request_stop(self, signum: int, frame: FrameType | None) -> None:
+        """Only takes note, as an exception from here could fall between claiming a job and starting it."""
+        self.stopping = self._stop_requested = True
+        if self._watch:
+            self._watch.stop_soon()
+
+    def dequeue_job_and_maintain_ttl(self, *_: object) -> tuple[Job, Queue]:
+        """Outlasts any outage, where RQ's ends the worker on some."""
+        while not self.stopping:
+            if taken := patiently_unless(lambda: self.stopping, self._dequeue):
+                return taken
+        raise StopRequested
+
+    def _dequeue(self) -> tuple[Job, Queue] | None:
+        self.heartbeat()
+        with suppress(DequeueTimeout):
+            return Queue.dequeue_any(self.queues, self.dequeue_timeout, self.connection, serializer=self.serializer)
+        return None
+
+    def check_for_suspension(self, burst: bool) -> None:
+        """Workers are stopped, not suspended."""
+
+    def run_maintenance_tasks(self) -> None:
+        """RQ's cleaning of jobs would race with the sweep, so only its list of workers is tidied."""
+        with suppress(RedisError):
+            clean_worker_registry(self.queues[0])
+        self.last_cleaned_at = now()
+
+    def heartbeat(self, *_: object, **__: object) -> None:
+        """At most once a second, as each write waits for the disk."""
+        if time.monotonic() - self._beat_at < upkeep.SWEEP_SECONDS:
+            return
+        self._beat_at = time.monotonic()
+        with suppress(RedisError), self.connection.pipeline() as trip:
+            upkeep.announce_worker(self._database, self.name)
+            upkeep.sweep(self._database)
+            self.set_state("busy" if self._watch else "idle", trip)
+            super().heartbeat(pipeline=trip)
+            trip.execute()
+
+    def execute_job(self, job: Job, queue: Queue) -> None:
+        attempt = patiently_unless(
+            lambda: self.stopping, lambda: Attempt.claim(self._database, job.id, self.name, self._machine)
+        )
+        if not attempt:
+            return
+        with log_context(job_id=job.id, request_id=attempt.job.fields["request_id"], attempt=attempt.job.attempts):
+            log.info("Job started")
+            self._watch = Watch(attempt)
+            if self.stopping:
+                self._watch.stop_soon()
+            self._fork_and_follow(job, queue, self._watch)
+            self._watch = None
+
+    def _fork_and_follow(self, job: Job, queue: Queue, watch: Watch) -> None:
+        lifeline, horses_end = os.pipe()
+        self.fork_work_horse(job, queue)
+        os.close(horses_end)
+        watch.follow(self.horse_pid, lifeline, self.heartbeat)
+        os.close(lifeline)
+
+    def main_work_horse(self, job: Job, queue: Queue) -> None:
+        try:
+            assert self.pid and self._watch
+            die_with_parent(self.pid)
+            leave_stopping_to_parent()
+            horse.run(self._watch.attempt, self._watch.board)
+        except BaseException:
+            log.exception("The work horse met a fault in repsc")
+            os._exit(1)
+        os._exit(0)
+
+
+def _machine_name() -> str:
+    """The same for all workers that draw on the same cores, also from separate containers."""
+    try:
+        return f"{Path('/proc/sys/kernel/random/boot_id').read_text().strip()}{sorted(os.sched_getaffinity(0))}"
+    except OSError:
+        return socket.gethostname()

@@ -1,0 +1,76 @@
+"""Reaching Redis, and telling its absence from a fault of ours."""
+
+import logging
+import os
+import time
+from collections.abc import Callable
+from typing import TypeVar, cast
+
+from redis import Redis, exceptions
+from redis.backoff import ConstantBackoff
+from redis.retry import Retry
+
+from worker.settings import Settings, StartError
+
+# The embedded server's socket is always named from inside the data folder: a socket's path may hold only about
+# 100 bytes, and the folder may lie deeper than that.
+EMBEDDED_SOCKET = "valkey.sock"
+TIMEOUT_SECONDS = 5
+
+Value = TypeVar("Value")
+log = logging.getLogger(__name__)
+
+
+def enter_data_folder(settings: Settings) -> None:
+    """Makes the embedded server reachable, where no other is named."""
+    if settings.redis_url:
+        return
+    if not settings.data_dir.is_dir():
+        raise StartError(f"REPSC_REDIS_URL is not set, and `repsc serve` keeps no data in {settings.data_dir}; set it.")
+    os.chdir(settings.data_dir)
+
+
+def connect(settings: Settings) -> Redis:
+    """A client that replaces a broken connection at once, and otherwise fails quickly. It connects on first use."""
+    try:
+        return Redis.from_url(
+            settings.redis_url.get_secret_value() if settings.redis_url else f"unix://?path={EMBEDDED_SOCKET}",
+            socket_timeout=TIMEOUT_SECONDS,
+            socket_connect_timeout=TIMEOUT_SECONDS,
+            socket_read_size=2**18,
+            retry=Retry(ConstantBackoff(0.05), 1, supported_errors=(exceptions.ConnectionError,)),
+            protocol=2,
+            max_connections=1024,
+        )
+    except ValueError:  # its message may quote a part of the password
+        raise StartError("REPSC_REDIS_URL is invalid: write it like redis://:password@host:6379/0.") from None
+
+
+def is_outage(error: BaseException) -> bool:
+    """Whether Redis is away, or there but unable to write for now: full, a replica, or without a disk."""
+    away = (exceptions.ConnectionError, exceptions.TimeoutError, exceptions.OutOfMemoryError, exceptions.ReadOnlyError)
+    refusals = ("MISCONF", "BUSY", "NOREPLICAS", "UNBLOCKED", "Transaction discarded")
+    if isinstance(error, exceptions.ResponseError) and any(word in str(error) for word in refusals):
+        return True
+    return isinstance(error, away)
+
+
+def patiently(action: Callable[[], Value]) -> Value:
+    """Repeats an idempotent action until Redis is there for it."""
+    return cast(Value, patiently_unless(lambda: False, action))
+
+
+def patiently_unless(give_up: Callable[[], bool], action: Callable[[], Value]) -> Value | None:
+    waited = 0
+    while True:
+        try:
+            return action()
+        except exceptions.RedisError as error:
+            if not is_outage(error):
+                raise
+            if give_up():
+                return None
+            if waited % 120 == 4:
+                log.warning("Waiting for Redis", extra={"cause": str(error)})
+            waited += 1
+            time.sleep(0.25)

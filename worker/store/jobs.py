@@ -1,0 +1,74 @@
+"""What a client can do with jobs. Each is seen only by its owner."""
+
+import uuid
+from dataclasses import dataclass
+from typing import Any
+
+import orjson
+
+from worker.store.blobs import write_drafts
+from worker.store.database import Database
+from worker.store.records import Job, Role, Status
+from worker.store.refusals import refusal
+
+
+@dataclass(frozen=True)
+class NewJob:
+    owner: str
+    request_id: str
+    idempotency: str | None  # a digest of the client's key
+    fingerprint: str  # a digest of the problem, to tell a repeat from another request under the same key
+    graph_ids: dict[Role, str]
+    inputs: dict[Role, bytes]  # the request, and those graphs that are not stored yet
+    summary: dict[str, Any]
+    reserved_bytes: int  # room kept for the result
+
+
+def submit(database: Database, new: NewJob) -> Job:
+    """The new job, queued and on disk; or the earlier one, if its idempotency key is taken."""
+    drafts = write_drafts(database, list(new.inputs.values()))
+    outcome, *record = database.call(
+        "submit",
+        id=uuid.uuid4().hex,
+        owner=new.owner,
+        request_id=new.request_id,
+        idempotency=new.idempotency,
+        fingerprint=new.fingerprint,
+        graph_ids=new.graph_ids,
+        drafts=dict(zip(new.inputs, drafts, strict=True)),
+        summary=orjson.dumps(new.summary).decode(),
+        reserved_bytes=new.reserved_bytes,
+    )
+    if not record:
+        raise refusal(outcome, database.settings)
+    return Job.of(record[0])
+
+
+def get(database: Database, owner: str, job_id: str) -> Job | None:
+    return _job(database.call("get_job", owner=owner, id=job_id))
+
+
+def get_earlier(database: Database, owner: str, idempotency: str) -> Job | None:
+    return _job(database.call("get_earlier_job", owner=owner, idempotency=idempotency))
+
+
+def page(
+    database: Database, owner: str, status: Status | None, limit: int, cursor: str | None
+) -> tuple[list[Job], str | None]:
+    """Jobs, newest first, and the cursor of the next page if there is one."""
+    replies = database.call("list_jobs", owner=owner, status=status, limit=limit + 1, before=cursor)
+    jobs = [Job.of(reply) for reply in replies[:limit]]
+    return jobs, jobs[-1].fields["position"] if len(replies) > limit else None
+
+
+def cancel(database: Database, owner: str, job_id: str) -> Job | None:
+    """The job afterwards. One that has ended stays as it is."""
+    return _job(database.call("cancel_job", owner=owner, id=job_id))
+
+
+def delete(database: Database, owner: str, job_id: str) -> bool:
+    return bool(database.call("delete_job", owner=owner, id=job_id))
+
+
+def _job(reply: list[bytes]) -> Job | None:
+    return Job.of(reply) if reply else None

@@ -1,0 +1,87 @@
+-- Attempts. A worker holds a job under a lease, and whatever it writes must name the attempt that is current.
+
+local function current_attempt(r)
+  local job = read_hash(job_key(r.id))
+  return job and job.status == "running" and tonumber(job.attempts) == r.attempt and job or nil
+end
+
+local function jobs_running_on(machine)
+  local jobs = 0
+  for _, id in ipairs(call("ZRANGE", RUNNING, 0, -1)) do
+    if call("HGET", job_key(id), "machine") == machine then jobs = jobs + 1 end
+  end
+  return jobs
+end
+
+-- `problem` is the error to fail with if this loss is one too many.
+local function lose_attempt(job, problem)
+  count("attempts_lost", "")
+  if call("HINCRBY", job_key(job.id), "losses", 1) >= rules.max_attempts then
+    conclude(job, "failed", problem)
+  else
+    enqueue(job, "LPUSH")
+  end
+end
+
+function actions.claim(r)
+  local job = read_hash(job_key(r.id))
+  call("LREM", RQ_TAKEN, 0, r.id)
+  if job and job.status == "queued" then
+    leave_queue(job)
+    set_status(job, "running")
+    call("HINCRBY", job_key(r.id), "attempts", 1)
+    call("HSET", job_key(r.id), "worker", r.worker, "machine", r.machine, "started_at", NOW, "stage", "loading")
+    observe("queue_wait_seconds", "", (NOW - job.queued_at) / 1000)
+  elseif not job or job.worker ~= r.worker then
+    return false
+  end
+  call("ZADD", RUNNING, NOW + rules.lease, r.id)
+  return { call("HGETALL", job_key(r.id)), jobs_running_on(r.machine) }
+end
+
+-- The number of jobs that run on the attempt's machine, or 0 if the attempt is over.
+function actions.renew(r)
+  local job = current_attempt(r)
+  if not job then return 0 end
+  call("ZADD", RUNNING, NOW + rules.lease, r.id)
+  call("HSET", job_key(r.id), "stage", r.stage, "fraction", r.fraction)
+  return jobs_running_on(job.machine)
+end
+
+-- An accepted job's result is stored even where it passes the room reserved for it.
+function actions.succeed(r)
+  local job = current_attempt(r)
+  local refusal = not job and "stale"
+  for _, draft in pairs(r.drafts) do refusal = refusal or not is_whole(draft) and "draft-lost" end
+  if refusal then
+    discard(r.drafts)
+    return refusal
+  end
+  for role, draft in pairs(r.drafts) do attach(job, role, job_blob_key(r.id, role), draft) end
+  call("HSET", job_key(r.id), "metrics", r.metrics, "stage", "done", "fraction", 1)
+  conclude(job, "succeeded")
+  shrink_cache_to(free_bytes())
+  for stage, seconds in pairs(r.seconds) do observe("stage_seconds", stage, seconds) end
+  observe("run_seconds", "", (NOW - job.started_at) / 1000)
+  if r.cache ~= "none" then count("cache_lookups", r.cache) end
+  return "stored"
+end
+
+function actions.fail(r)
+  local job = current_attempt(r)
+  if job then conclude(job, "failed", r.problem) end
+  return job and 1 or 0
+end
+
+function actions.lose(r)
+  local job = current_attempt(r)
+  if job then lose_attempt(job, r.problem) end
+  return job and 1 or 0
+end
+
+-- A worker that is told to stop hands its job back, which does not count against the job.
+function actions.hand_back(r)
+  local job = current_attempt(r)
+  if job then enqueue(job, "LPUSH") end
+  return job and 1 or 0
+end

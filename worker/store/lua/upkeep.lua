@@ -1,0 +1,55 @@
+-- The reconciler, and the list of workers. Every process sweeps about once a second; none is special.
+
+local SWEEP_GAP = 500 -- a sweep this soon after another does nothing
+local CLAIM_TIME = 2000 -- how long a worker may take between taking an id and claiming its job
+local BATCH = 200 -- records forgotten in one sweep
+
+local function due(key, limit) return call("ZRANGE", key, "-inf", NOW, "BYSCORE", "LIMIT", 0, limit) end
+
+-- If nobody could sweep, workers could not renew either: each gets a whole lease to show that it lives.
+local function extend_leases()
+  for _, id in ipairs(call("ZRANGE", RUNNING, 0, -1)) do call("ZADD", RUNNING, NOW + rules.lease, id) end
+end
+
+local function recover_running(problem, recovered)
+  for _, id in ipairs(due(RUNNING, -1)) do
+    lose_attempt(read_hash(job_key(id)), problem)
+    table.insert(recovered, id)
+  end
+end
+
+-- Queued jobs that RQ's queue lacks: a worker took the id and died, or someone emptied the queue.
+local function recover_queued(recovered)
+  if call("ZCARD", QUEUED) <= call("LLEN", RQ_QUEUE) then return end
+  local waiting = {}
+  for _, id in ipairs(call("LRANGE", RQ_QUEUE, 0, -1)) do waiting[id] = true end
+  for _, id in ipairs(call("ZRANGE", QUEUED, 0, -1, "REV")) do
+    if not waiting[id] then
+      call("HSETNX", job_key(id), "missed_at", NOW)
+      if NOW - number_at(job_key(id), "missed_at") >= CLAIM_TIME then
+        enqueue(read_hash(job_key(id)), "LPUSH")
+        table.insert(recovered, id)
+      end
+    end
+  end
+end
+
+-- The ids of the jobs that were recovered.
+function actions.sweep(r)
+  local gap, recovered = NOW - number_at(STATE, "swept_at"), {}
+  if gap >= 0 and gap < SWEEP_GAP then return recovered end
+  call("ZREMRANGEBYSCORE", WORKERS, "-inf", NOW)
+  call("HSET", STATE, "swept_at", NOW)
+  if gap < 0 or gap > rules.lease / 2 then extend_leases() end
+  recover_running(r.problem, recovered)
+  recover_queued(recovered)
+  for _, id in ipairs(due(JOB_EXPIRY, BATCH)) do forget(read_hash(job_key(id))) end
+  for _, key in ipairs(due(GRAPH_EXPIRY, BATCH)) do forget_upload(key) end
+  return recovered
+end
+
+function actions.announce_worker(r) call("ZADD", WORKERS, NOW + rules.lease, r.worker) end
+
+function actions.withdraw_worker(r) call("ZREM", WORKERS, r.worker) end
+
+function actions.list_workers() return call("ZRANGE", WORKERS, NOW, "+inf", "BYSCORE") end
