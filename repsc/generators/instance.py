@@ -2,15 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 
 from repsc.graph import Graph
 from repsc.options import parse_options
-
-if TYPE_CHECKING:
-    from repsc.problem import Problem
+from repsc.problem import Problem
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,10 +20,8 @@ class Instance:
     options: dict[str, Any]
     labels: np.ndarray | None = None  # per node of `graph.nodes`: its planted cluster, or a valid placement
 
-    def problem(self, **options: Any) -> "Problem":
+    def problem(self, **options: Any) -> Problem:
         """Ready for `solve`. The keywords add to the instance's options, or replace them."""
-        from repsc.problem import Problem
-
         return Problem.build(self.graph, self.representation, parse_options(self.options | options))
 
     def request(self, **options: Any) -> dict[str, Any]:

@@ -59,8 +59,8 @@ def regular_representation(n: int, k: int, d: int, *, seed: Seed = 0) -> tuple[G
     related[reach] = related[-reach] = True
     related[size // 2] |= share % 2 == 0
     labels, seats = np.divmod(np.random.default_rng(seed).permutation(n).astype(np.int32), size)
-    pairs = np.triu(related[np.subtract.outer(seats, seats)], 1).nonzero()
-    return Graph.build(numbered(n), *pairs), labels
+    sources, targets = np.triu(related[np.subtract.outer(seats, seats)], 1).nonzero()
+    return Graph.build(numbered(n), sources, targets), labels
 
 
 def sbm_representation(blocks: np.ndarray, *, inside: float = 0.8, outside: float = 0.2, seed: Seed = 0) -> Graph:
@@ -70,4 +70,5 @@ def sbm_representation(blocks: np.ndarray, *, inside: float = 0.8, outside: floa
 
 def _draw(nodes: list[str], chances: np.ndarray, seed: Seed) -> Graph:
     drawn = np.random.default_rng(seed).random(chances.shape, np.float32) < chances
-    return Graph.build(nodes, *np.triu(drawn, 1).nonzero())
+    sources, targets = np.triu(drawn, 1).nonzero()
+    return Graph.build(nodes, sources, targets)

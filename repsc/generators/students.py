@@ -19,7 +19,7 @@ def students(n: int = 120, k: int = 4, *, seed: int = 0) -> Instance:
     rng = np.random.default_rng(seed)
     circle = rng.permutation(n) // _CIRCLE_SIZE
     liking = 4.0 * np.equal.outer(circle, circle) + rng.gumbel(size=(n, n))
-    groups = {}
+    groups: dict[str, np.ndarray] = {}
     for attribute, shares in _SHARES.items():
         drawn = rng.choice(len(shares), size=(2, n), p=list(shares.values()))
         value = np.where(rng.random(n) < 0.7, drawn[0][circle], drawn[1])  # most take after their circle

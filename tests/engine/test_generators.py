@@ -1,12 +1,12 @@
 import numpy as np
 import orjson
 import pytest
-from repsc.formats import Limits
-from repsc.formats.request import read_request
-from repsc.formats.stored import graph_id
 
 from repsc import generators
 from repsc.errors import RepscError
+from repsc.formats import Limits
+from repsc.formats.request import read_request
+from repsc.formats.stored import graph_id
 from repsc.generators.examples import EXAMPLES
 from repsc.sets import Sets
 

@@ -1,0 +1,164 @@
+"""The scikit-learn estimator."""
+
+import warnings
+from numbers import Integral
+from typing import Any, ClassVar, Self
+
+import numpy as np
+from sklearn.base import BaseEstimator, ClusterMixin
+from sklearn.utils import Tags, check_random_state
+from sklearn.utils.metadata_routing import UNUSED
+
+from repsc.errors import RepscError, quote, quote_some
+from repsc.graph import Graph, positions
+from repsc.inputs import as_graph, groups_graph, is_named
+from repsc.native import core_count, thread_limit
+from repsc.options import Options, parse_options
+from repsc.problem import Problem
+from repsc.solve import solve
+from repsc.union import union
+
+_OPTIONS = ("algorithm", "rank", "refine", "spread", "min_balance", "imbalance", "effort")
+
+
+class RepSC(ClusterMixin, BaseEstimator):
+    """Representation-aware clustering: cuts little of a similarity graph, and spreads another over all clusters.
+
+    Parameters
+    ----------
+    n_clusters : int, default=8
+    algorithm : {"auto", "urepsc", "nrepsc", "usc", "nsc", "ufairsc", "nfairsc"}, default="auto"
+        "auto" is NRepSC made safe for real graphs, then refined. The others are the paper's and its baselines.
+    rank : "auto", "exact" or int, default="auto"
+        The rank at which the constraint is imposed.
+    refine : bool, optional
+        Whether a search improves the spectral result. By default it does for "auto", and for a named algorithm
+        when `spread`, `min_balance` or `imbalance` is given.
+    spread : float in [0, 1], optional
+        0 counts only the cut; 1 puts spreading first. The default, 0.5, spreads at least as well as a random split.
+    min_balance : float in [0, 1], optional
+        The balance to reach for every node, if a way is found. A miss is a warning.
+    imbalance : float, optional
+        How far a refined cluster's size may lie from the mean, as a share of it. The default is 0.05.
+    effort : {"fast", "normal", "best"}, default="normal"
+    random_state : int, RandomState or None, default=0
+    n_jobs : int, default=-1
+        The number of threads: -1 is every core, -2 all but one, None one. The result does not depend on it.
+
+    Attributes
+    ----------
+    labels_ : ndarray of shape (n_nodes,)
+        Each node's cluster, in the order of the similarity's rows or nodes.
+    nodes_ : list of str
+        The nodes' names, in that order.
+    balance_ : ndarray of shape (n_nodes,)
+        Each node's balance; NaN for a node that has no set to spread.
+    metrics_ : dict
+        `cut_fraction`, `balance_mean`, `excess` and the service's other metrics.
+    baselines_ : dict
+        The same metrics for the unrefined result (`spectral`) and for a random split (`random`).
+    diagnostics_ : dict
+        The constraint and its rank, the eigenvalues and the time of each stage.
+
+    References
+    ----------
+    S. Gupta and A. Dukkipati, "On consistency of constrained spectral clustering under representation-aware
+    stochastic block model".
+    """
+
+    # Metadata routing takes every argument of fit that is not called X or y for metadata.
+    __metadata_request__fit: ClassVar = {"similarity": UNUSED}
+
+    def __init__(
+        self,
+        n_clusters: int = 8,
+        *,
+        algorithm: str = "auto",
+        rank: str | int = "auto",
+        refine: bool | None = None,
+        spread: float | None = None,
+        min_balance: float | None = None,
+        imbalance: float | None = None,
+        effort: str = "normal",
+        random_state: int | np.random.RandomState | None = 0,
+        n_jobs: int | None = -1,
+    ) -> None:
+        self.n_clusters = n_clusters
+        self.algorithm = algorithm
+        self.rank = rank
+        self.refine = refine
+        self.spread = spread
+        self.min_balance = min_balance
+        self.imbalance = imbalance
+        self.effort = effort
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def fit(self, similarity: Any, y: Any = None, *, representation: Any = None, groups: Any = None) -> Self:
+        """Clusters the nodes. Raises RepscError, a ValueError, for input that cannot be used.
+
+        Parameters
+        ----------
+        similarity : square array or sparse matrix, NetworkX graph or repsc.Graph
+            Who belongs together. Of the weights (i, j) and (j, i) the heavier counts; the diagonal is ignored.
+        y : ignored
+        representation : of the same kinds, optional
+            Who to spread: each node with its neighbours. A matrix follows the order of the similarity's nodes;
+            a graph is matched to them by name, the rows of a matrix being named 0, 1, 2 and so on.
+        groups : array of shape (n_nodes,) or (n_nodes, n_attributes), or dict from node to label, optional
+            Nodes that share a label are spread. None and NaN belong to no group.
+        """
+        if is_named(y) or np.ndim(y) == 2:
+            raise RepscError("The second argument is y, which is ignored; write representation=... or groups=...")
+        graph, rows = as_graph(similarity, "similarity")
+        rivals = _rivals(representation, groups, rows)
+        # A file of edges cannot name isolated nodes, so only there may R add to the nodes.
+        if not isinstance(similarity, Graph) and (strangers := sorted(set(rivals.nodes).difference(rows))):
+            raise RepscError(f"representation or groups names {quote_some(strangers)}, which similarity does not have.")
+        with thread_limit(self._thread_count()):
+            result = solve(Problem.build(graph, rivals, self._options(len({*rows, *rivals.nodes}))))
+        nodes = result.problem.nodes
+        self.nodes_ = list(nodes if isinstance(similarity, Graph) else rows)
+        order = positions(self.nodes_, nodes)
+        self.labels_, self.balance_ = result.labels[order], result.node_balance[order]
+        self.metrics_, self.baselines_, self.diagnostics_ = result.metrics, result.baselines, result.diagnostics
+        self.n_features_in_ = len(rows)
+        for notice in result.warnings:
+            warnings.warn(notice.detail, stacklevel=2)
+        return self
+
+    def fit_predict(
+        self, similarity: Any, y: Any = None, *, representation: Any = None, groups: Any = None
+    ) -> np.ndarray:
+        """Clusters the nodes as `fit` does, and returns `labels_`."""
+        return self.fit(similarity, y, representation=representation, groups=groups).labels_
+
+    def __sklearn_tags__(self) -> Tags:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.pairwise = tags.input_tags.sparse = tags.input_tags.positive_only = True
+        return tags
+
+    def _options(self, node_count: int) -> Options:
+        if not (isinstance(self.n_clusters, Integral) and 1 <= self.n_clusters <= node_count):
+            raise RepscError(
+                f"n_clusters is {quote(self.n_clusters)}: it should be an integer from 1 to the number of nodes, "
+                f"n_samples={node_count}."
+            )
+        state = self.random_state
+        seed = state if isinstance(state, Integral) else check_random_state(state).randint(2**31 - 1)
+        given = {"k": self.n_clusters, "seed": seed} | {name: getattr(self, name) for name in _OPTIONS}
+        plain = {name: value.item() if isinstance(value, np.generic) else value for name, value in given.items()}
+        return parse_options({name: value for name, value in plain.items() if value is not None})
+
+    def _thread_count(self) -> int:
+        jobs = 1 if self.n_jobs is None else self.n_jobs
+        if not isinstance(jobs, Integral) or jobs == 0:
+            raise RepscError(f"n_jobs is {quote(jobs)}: it should be a number of threads, or -1 for every core.")
+        return int(jobs) if jobs > 0 else max(core_count() + 1 + int(jobs), 1)
+
+
+def _rivals(representation: Any, groups: Any, rows: list[str]) -> Graph:
+    parts = [] if representation is None else [as_graph(representation, "representation", rows)[0]]
+    if groups is not None:
+        parts.append(groups if isinstance(groups, Graph) else groups_graph(groups, rows))
+    return union(*parts)
