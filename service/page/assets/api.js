@@ -1,0 +1,75 @@
+// The service's routes. Paths are relative, so the page also works under a proxy's prefix.
+
+const KEY_ITEM = "repsc-api-key";
+const POLL_MILLISECONDS = 400;
+const RETRY_MILLISECONDS = 2000;
+
+/** Dispatches "unauthorized" when the service wants a key, and "jobs-changed" when the list of jobs is stale. */
+export const events = new EventTarget();
+
+export const storedKey = () => sessionStorage.getItem(KEY_ITEM) ?? "";
+export const storeKey = (key) => sessionStorage.setItem(KEY_ITEM, key);
+export const hasEnded = (job) => !["queued", "running"].includes(job.status);
+
+class ApiError extends Error {
+  constructor(message, status) {
+    super(message);
+    this.passing = status === undefined || [429, 502, 503, 504].includes(status);
+  }
+}
+
+async function send(method, path, { headers, ...options } = {}) {
+  const authorization = storedKey() ? { Authorization: `Bearer ${storedKey()}` } : {};
+  const response = await fetch(path, { method, headers: { ...authorization, ...headers }, ...options }).catch(() => {
+    throw new ApiError("The service does not answer. Check that it is running.");
+  });
+  if (response.ok) return response;
+  const problem = await response.json().catch(() => ({}));
+  if (response.status === 401) events.dispatchEvent(new Event("unauthorized"));
+  throw new ApiError(problem.detail ?? `The service answered ${response.status}.`, response.status);
+}
+
+const get = async (path, options) => (await send("GET", path, options)).json();
+const jobPath = (id) => `jobs/${encodeURIComponent(id)}`;
+const pause = (milliseconds) => new Promise((resume) => setTimeout(resume, milliseconds));
+
+async function change(method, path, body) {
+  const headers = { "Content-Type": "application/json" };
+  const response = await send(method, path, body && { headers, body: JSON.stringify(body) });
+  events.dispatchEvent(new Event("jobs-changed"));
+  return response.status === 204 ? null : response.json();
+}
+
+export const examples = async () => (await get("examples")).examples;
+export const example = (name) => get(`examples/${encodeURIComponent(name)}`);
+export const jobs = (cursor) => get(`jobs?${new URLSearchParams({ limit: 20, ...(cursor && { cursor }) })}`);
+export const overview = (id) => get(`${jobPath(id)}/overview`);
+export const assignments = async (id) => (await send("GET", `${jobPath(id)}/assignments`)).blob();
+export const submit = (request) => change("POST", "jobs", request);
+export const rerun = (id, options) => change("POST", `${jobPath(id)}/rerun`, options);
+export const cancel = (id) => change("POST", `${jobPath(id)}/cancel`);
+export const forget = (id) => change("DELETE", jobPath(id));
+
+export async function upload(file, parameters) {
+  const path = `graphs?${new URLSearchParams({ filename: file.name, ...parameters })}`;
+  return (await send("POST", path, { body: file, headers: { "Content-Type": "application/octet-stream" } })).json();
+}
+
+/** Polls a job to its end, through outages, and returns it. Throws once `signal` is aborted. */
+export async function follow(id, { signal, onProgress, onOutage }) {
+  let status;
+  for (;;) {
+    try {
+      const job = await get(`${jobPath(id)}?assignments=false`, { signal });
+      if (job.status !== status) events.dispatchEvent(new Event("jobs-changed"));
+      status = job.status;
+      if (hasEnded(job)) return job;
+      onProgress?.(job);
+      await pause(POLL_MILLISECONDS);
+    } catch (error) {
+      if (signal.aborted || !error.passing) throw error;
+      onOutage?.(error);
+      await pause(RETRY_MILLISECONDS);
+    }
+  }
+}

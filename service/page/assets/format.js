@@ -1,0 +1,27 @@
+// How numbers, clusters and statuses are written.
+
+import { html } from "./dom.js";
+
+const PALETTE = [
+  "#5566e8", "#13a08c", "#ee9325", "#e0527d", "#9b62d9", "#2f9fdb",
+  "#7fa82d", "#c8643c", "#c9ad1c", "#d46cc4", "#5f8296", "#3cb860",
+];
+const GOLDEN_ANGLE = 137.5;
+const STATUS_TONES = { succeeded: "good", failed: "bad", cancelled: "warning" };
+
+const formatter = (options) => new Intl.NumberFormat("en", options).format;
+export const whole = formatter({ maximumFractionDigits: 0 });
+export const compact = formatter({ notation: "compact", maximumSignificantDigits: 3 });
+export const decimal = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
+export const percent = formatter({ style: "percent", minimumFractionDigits: 1, maximumFractionDigits: 1 });
+export const roughPercent = formatter({ style: "percent", maximumSignificantDigits: 3 });
+export const counted = (count, noun) => `${whole(count)} ${noun}${count === 1 ? "" : "s"}`;
+export const titled = (word) => word[0].toUpperCase() + word.slice(1).replaceAll("-", " ");
+export const shortened = (text, most) => ([...text].length > most ? `${[...text].slice(0, most - 1).join("")}…` : text);
+
+export const colour = (cluster) => PALETTE[cluster] ?? `hsl(${(cluster * GOLDEN_ANGLE) % 360} 55% 55%)`;
+export const swatch = (cluster) => html("span", { class: "swatch", "--colour": colour(cluster) });
+export const name = (text) => html("span", { class: "name", title: text }, text);
+export const statusBadge = (status) => html("span", { class: `badge ${STATUS_TONES[status] ?? ""}` }, status);
+export const moment = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
+export const jobLink = (id) => `#${encodeURIComponent(id)}`;

@@ -1,0 +1,78 @@
+// The similarity graph, coloured by cluster: node by node when small, cluster by cluster when large.
+
+import { drawing, panel, svg } from "./dom.js";
+import { colour, counted, shortened, whole } from "./format.js";
+import { placeDiscs, placeNodes } from "./layout.js";
+
+const LARGEST_SIDE = 460;
+const LABEL_HEIGHT = 18;
+const MOST_LABELS = 16;
+
+const segment = (a, b) => `M${a.x.toFixed(1)} ${a.y.toFixed(1)}L${b.x.toFixed(1)} ${b.y.toFixed(1)}`;
+const tooltip = (text) => svg("title", {}, text);
+
+function linkShapes(links, discOf) {
+  const heaviest = Math.max(...links.map(([, , weight]) => weight));
+  const widest = Math.min(14, 2 + 240 / links.length);
+  return links.map(([a, b, weight]) => svg("path", {
+    class: "edge cut", d: segment(discOf.get(a), discOf.get(b)), "--ink": 0.28, "stroke-width": (widest * weight) / heaviest,
+  }));
+}
+
+function nodeShapes({ names, clusters, edges }, points, discOf, result) {
+  const crowding = [...discOf].map(([cluster, { r }]) => r / Math.sqrt(result.clusters[cluster].size));
+  const r = Math.max(2, Math.min(6.5, 0.42 * Math.min(...crowding)));
+  const at = points.map(({ x, y }, node) => {
+    const disc = discOf.get(clusters[node]);
+    const reach = Math.max(0, 0.88 * disc.r - r);
+    return { x: disc.x + x * reach, y: disc.y + y * reach };
+  });
+  const bundles = Map.groupBy(edges, ([u, v]) => (clusters[u] === clusters[v] ? clusters[u] : -1));
+  const moved = new Set(result.moves.map(({ node }) => node));
+  return [
+    [...bundles].sort(([a], [b]) => a - b).map(([cluster, bundle]) => svg("path", {
+      d: bundle.map(([u, v]) => segment(at[u], at[v])).join(""),
+      "stroke-width": Math.min(1.2, 14 / Math.sqrt(bundle.length)),
+      ...(cluster < 0 ? { class: "edge cut", "--ink": 0.3 } : { class: "edge", "--colour": colour(cluster) }),
+    })),
+    at.map(({ x, y }, node) => svg("circle", {
+      class: moved.has(names[node]) ? "node moved" : "node", cx: x, cy: y, r, "--colour": colour(clusters[node]),
+    }, tooltip(`${names[node]} in ${result.clusters[clusters[node]].name}`))),
+  ];
+}
+
+function draw(width, result, graph, points) {
+  const side = Math.min(width, LARGEST_SIDE) - LABEL_HEIGHT;
+  const discs = placeDiscs(graph.clusters.map((cluster) => result.clusters[cluster].size), side);
+  const discOf = new Map(graph.clusters.map((cluster, i) => [cluster, discs[i]]));
+  const backgrounds = [...discOf].map(([cluster, { x, y, r }]) =>
+    svg("circle", { class: points ? "disc" : "disc solid", cx: x, cy: y, r, "--colour": colour(cluster) },
+      tooltip(`${result.clusters[cluster].name}: ${counted(result.clusters[cluster].size, "node")}`)));
+  const labels = discs.length <= MOST_LABELS && [...discOf].map(([cluster, { x, y, r }]) =>
+    svg("text", { class: "label", x, y: y < side / 2 - 1 ? y - r - 5 : y + r + 14 },
+      shortened(String(result.clusters[cluster].name), 14)));
+  const layers = points
+    ? [backgrounds, nodeShapes(graph.nodes, points, discOf, result)]
+    : [linkShapes(graph.links, discOf), backgrounds];
+  const transform = `translate(${(width - side) / 2} ${LABEL_HEIGHT})`;
+  return { height: side + 2 * LABEL_HEIGHT, shapes: svg("g", { transform }, layers, labels) };
+}
+
+function caption({ clusters, moves }, graph) {
+  const used = clusters.filter(({ size }) => size).length;
+  return [
+    graph.nodes ? "Grey edges are cut." : "Each disc is a cluster, and each line the weight cut between two.",
+    graph.nodes && moves.length && "Ringed nodes moved.",
+    graph.clusters.length < used && `The ${graph.clusters.length} largest of ${whole(used)} clusters.`,
+    graph.sampled && "Drawn from a sample of the edges.",
+  ].filter(Boolean).join(" ");
+}
+
+/** Returns the panel's element, and `mark(nodes)`, which picks out some nodes by their indices. */
+export function graphPanel(result, graph) {
+  const points = graph.nodes && placeNodes(graph.nodes.clusters, graph.nodes.edges);
+  const picture = drawing("The similarity graph, coloured by cluster", (width) => draw(width, result, graph, points));
+  const mark = (nodes) =>
+    picture.querySelectorAll(".node").forEach((circle, node) => circle.classList.toggle("marked", nodes.includes(node)));
+  return { element: panel("Clusters", caption(result, graph), picture), mark };
+}

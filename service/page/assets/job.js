@@ -1,0 +1,94 @@
+// One job: its progress while it runs, then its result or its error.
+
+import * as api from "./api.js";
+import { byId, hint, html, replace, tell } from "./dom.js";
+import { counted, decimal, moment, statusBadge } from "./format.js";
+import { resultView } from "./result.js";
+import { showSweep } from "./sweep.js";
+
+let watcher;
+
+const showError = (error) => tell(byId("job-error"), error?.message);
+const action = (label, act, className) =>
+  html("button", { type: "button", class: className, onclick: () => act().catch(showError) }, label);
+
+async function download(id) {
+  const href = URL.createObjectURL(await api.assignments(id));
+  html("a", { href, download: `assignments-${id}.csv` }).click();
+  setTimeout(() => URL.revokeObjectURL(href), 60_000);
+}
+
+async function forget(id) {
+  if (!confirm("Delete this job and its result?")) return;
+  await api.forget(id);
+  location.hash = "";
+}
+
+function facts({ summary, result, created_at, started_at, finished_at }) {
+  const diagnostics = result?.diagnostics;
+  return [
+    counted(summary.edges, "edge"),
+    summary.algorithm,
+    (diagnostics?.refined ?? summary.algorithm === "auto") && `spread ${summary.spread}`,
+    diagnostics?.rank && `${diagnostics.constraint} constraint of rank ${diagnostics.rank}`,
+    result && `${decimal((new Date(finished_at) - new Date(started_at)) / 1000)} s`,
+    moment(created_at),
+  ].filter(Boolean).join(" · ");
+}
+
+function showHeader(job) {
+  const title = `${counted(job.summary.nodes, "node")} in ${counted(job.summary.k, "cluster")}`;
+  const actions = api.hasEnded(job)
+    ? [job.result && action("Download CSV", () => download(job.id), "primary"), action("Delete", () => forget(job.id))]
+    : action("Cancel", () => api.cancel(job.id));
+  replace(byId("job-header"),
+    html("div", { class: "heading" },
+      html("div", {}, html("h1", {}, title), statusBadge(job.status), hint(facts(job))),
+      html("div", { class: "actions" }, actions)),
+    !api.hasEnded(job) && [html("progress", { "aria-label": "Progress" }), html("p", { id: "stage", class: "hint" })]);
+  byId("announcer").textContent = `Job ${job.status}.`;
+}
+
+/** The header is built once and then updated, so that Cancel keeps the keyboard's focus. */
+function progressShower() {
+  let status;
+  return (job) => {
+    if (!status) {
+      showHeader(job);
+      clearResult();
+    }
+    if (job.status !== status) byId("job-header").querySelector(".badge").replaceWith(statusBadge(job.status));
+    status = job.status;
+    showError();
+    byId("job-header").querySelector("progress").value = job.progress.fraction;
+    byId("stage").textContent = status === "queued" ? "Waiting for a worker" : `Stage: ${job.progress.stage}`;
+  };
+}
+
+function clearResult() {
+  replace(byId("result"));
+  byId("sweep").hidden = true;
+}
+
+export async function showJob(id) {
+  watcher?.abort();
+  const { signal } = (watcher = new AbortController());
+  byId("job").hidden = !id;
+  byId("welcome").hidden = Boolean(id);
+  if (!id) return;
+  try {
+    const job = await api.follow(id, { signal, onProgress: progressShower(), onOutage: showError });
+    const overview = job.result && (await api.overview(id));
+    if (signal.aborted) return;
+    showHeader(job);
+    tell(byId("job-error"), job.error?.detail);
+    if (!overview) return clearResult();
+    replace(byId("result"), resultView(job.result, overview));
+    showSweep(job, overview);
+  } catch (error) {
+    if (signal.aborted) return;
+    replace(byId("job-header"));
+    clearResult();
+    showError(error);
+  }
+}
