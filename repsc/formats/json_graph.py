@@ -2,14 +2,16 @@
 
 import difflib
 import sys
-from collections.abc import Collection, Iterable
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
 
 from repsc.errors import Notice, RepscError, quote, quote_some
 from repsc.formats.draft import Draft, counted
+from repsc.formats.json_edges import EdgeRun
 from repsc.formats.limits import Limits
+from repsc.formats.names import places
 
 GRAPH_KEYS = ("nodes", "edges", "groups")
 _ROW_FORM = "[source, target] or [source, target, weight]"
@@ -60,17 +62,22 @@ def is_weight(value: Any) -> bool:
     return type(value) in (int, float) and 0 <= value <= sys.float_info.max
 
 
-def places(names: Iterable[str], index: dict[str, int]) -> np.ndarray:
-    """Where each name stands in `index`, which takes in those that are new."""
-    return np.array([index.setdefault(name, len(index)) for name in names], np.int32)
-
-
 def _read_edges(rows: list, index: dict[str, int], field: str) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    for position, row in enumerate(rows):
+    run = rows[0] if rows and isinstance(rows[0], EdgeRun) else None
+    rest = rows[1:] if run else rows
+    for position, row in enumerate(rest, len(run.sources) if run else 0):
         if not _is_edge(row):
             raise _bad_edge(row, f"{field}[{position}]")
-    sources, targets = (places([str(row[end]) for row in rows], index) for end in (0, 1))
-    return sources, targets, np.array([row[2] if len(row) == 3 else 1 for row in rows], np.float64)
+    sources, targets = (places([str(row[end]) for row in rest], index) for end in (0, 1))
+    weights = np.array([row[2] if len(row) == 3 else 1 for row in rest], np.float64)
+    if not run:
+        return sources, targets, weights
+    place = places(run.names, index)
+    return (
+        np.concatenate([place[run.sources], sources]),
+        np.concatenate([place[run.targets], targets]),
+        np.concatenate([run.weights, weights]) if rest else run.weights,
+    )
 
 
 def _is_edge(row: object) -> bool:
@@ -105,4 +112,4 @@ def _check_keys(value: dict[str, Any], known: Collection[str], path: str) -> Non
         if key not in known:
             close = difflib.get_close_matches(key[:80], known, 1)
             remedy = f"did you mean {close[0]}?" if close else f"use {', '.join(known)}."
-            raise RepscError(f"Unknown field {path}{quote(key)[1:].removesuffix(chr(34))}; {remedy}")
+            raise RepscError(f"Unknown field {quote(path + key)}; {remedy}")

@@ -42,9 +42,7 @@ def read_request(body: bytes, limits: Limits = DEFAULT_LIMITS) -> Request:
     text, notices = to_utf8(body)
     fields = parse_json(text, limits)
     if not isinstance(fields, dict):
-        raise RepscError(
-            f'The request is {quote(fields)}: it should be an object like {{"graph": {_EXAMPLE}, "k": 2}}.'
-        )
+        raise RepscError(f'The request is {quote(fields)}: it should be like {{"graph": {_EXAMPLE}, "k": 2}}.')
     written, rivals = fields.pop("graph", None), fields.pop("representation", None)
     if written is None:
         raise RepscError(f'graph is missing. Give it as {_EXAMPLE}, or as {{"id": "..."}} for an uploaded file.')

@@ -1,0 +1,116 @@
+"""Finds what separates a table's cells, and what marks its comments."""
+
+import re
+from contextlib import suppress
+
+from repsc.errors import RepscError
+from repsc.formats.cells import Dialect, Row
+from repsc.formats.hints import Hints
+from repsc.formats.numerals import is_number
+from repsc.formats.sample import Sample, column_of, is_numeric
+from repsc.formats.vocabulary import named_ends
+
+_DELIMITERS = "\t;,| "  # the likelier a character is inside a cell, the later it stands
+_SEPARATOR_LINE = re.compile(rb'"?sep=([!#-~\t ])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
+_LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n|\Z)")
+_ATTRIBUTES = re.compile(rb"([ \t,;])\{(?:\}|'[^\r\n]*\})(?=[\r\n]|\Z)")
+_FIRST_ATTRIBUTES = re.compile(rb"(?:[#\r\n][^\r\n]*+){0,50}+\s*[^\r\n{]+[ \t,;]\{(?:\}|'[^\r\n]*\})(?:[\r\n]|\Z)")
+_WEIGHT_ATTRIBUTE = re.compile(rb"[{ ]'weight': (?:np\.\w+\()?([^,})]+)")
+_RULE = re.compile(rb"(?<![^\r\n])[-+|=: ]*[-=]{3}[-+|=: ]*(?![^\r\n])")
+_MARKS = ("#", "%")
+
+
+def sample_table(text: bytes, hints: Hints) -> Sample:
+    """The table's first rows, in the dialect that reads them best. Its text keeps the file's line numbers."""
+    delimiter = hints.delimiter
+    if declared := _SEPARATOR_LINE.match(text):  # Excel's own way to name the delimiter
+        delimiter, text = delimiter or declared[1].decode(), text[declared.end() :]
+    text = _without_rules(_with_plain_weights(_without_lines(text, hints.skip or 0)))
+    sample = Sample.of(text, Dialect(delimiter, marks_start_ids=True)) if delimiter else _likeliest(text)
+    return sample if _marks_start_ids(sample) else Sample.of(text, Dialect(sample.dialect.delimiter))
+
+
+def _without_lines(text: bytes, count: int) -> bytes:
+    offset = 0
+    for _, line in zip(range(count), _LINE.finditer(text), strict=False):
+        offset = line.end()
+    return b"\n" * count + text[offset:] if count else text
+
+
+def _with_plain_weights(text: bytes) -> bytes:
+    """NetworkX ends each row with a Python dictionary of the edge's attributes."""
+    if not _FIRST_ATTRIBUTES.match(text[:4096]):
+        return text
+
+    def weight(attributes: re.Match[bytes]) -> bytes:
+        found = _WEIGHT_ATTRIBUTE.search(attributes[0])
+        return attributes[1] + found[1] if found else b""
+
+    return _ATTRIBUTES.sub(weight, text)
+
+
+def _without_rules(text: bytes) -> bytes:
+    """Database shells and Markdown draw a line under the header."""
+    head = text[:1024].rpartition(b"\n")[0]
+    return _RULE.sub(b"", head) + text[len(head) :] if _RULE.search(head) else text
+
+
+def _likeliest(text: bytes) -> Sample:
+    samples = {}
+    for delimiter in _DELIMITERS[:-1]:
+        if text.find(delimiter.encode(), 0, 1 << 20) >= 0:
+            with suppress(RepscError):
+                samples[delimiter] = Sample.of(text, Dialect(delimiter, marks_start_ids=True))
+    samples[" "] = Sample.of(text, Dialect(" ", marks_start_ids=True))
+    shares = {delimiter: _split_share(sample.rows) for delimiter, sample in samples.items()}
+    best = max((share for delimiter, share in shares.items() if delimiter != " "), default=0)
+    named = next(filter(_has_named_header, samples.values()), None)
+    chosen = named or next((samples[key] for key in samples if shares[key] >= max(0.5, 0.6 * best)), samples[" "])
+    if chosen.dialect.delimiter == "," and not named:
+        others = (samples[key] for key in "| " if key in samples)
+        return next((other for other in others if _has_only_decimal_commas(other)), chosen)
+    return samples[" "] if chosen.dialect.delimiter == "\t" and _may_mix_spaces_and_tabs(chosen) else chosen
+
+
+def _split_share(rows: list[Row]) -> float:
+    """The share of rows with two cells or more, away from any title."""
+    body = rows[len(rows) // 3 :]
+    return sum(len(row.cells) > 1 for row in body) / max(len(body), 1)
+
+
+def _has_named_header(sample: Sample) -> bool:
+    """Between spaces, the words of a title could pass for a header."""
+    if sample.dialect.delimiter == " ":
+        return False
+    return any(named_ends(row.cells[:50]) and _split_share(sample.rows) >= 0.5 for row in sample.rows[:10])
+
+
+def _has_only_decimal_commas(sample: Sample) -> bool:
+    body = sample.rows[len(sample.rows) // 3 :]
+    return sample.width >= 3 and all(
+        "," not in cell or (column >= 2 and is_number(cell) and cell.count(",") == 1)
+        for row in body
+        for column, cell in enumerate(row.cells)
+    )
+
+
+def _may_mix_spaces_and_tabs(sample: Sample) -> bool:
+    """Lists of numbers often do. It is safe to split them at both where no cell is blank and no name has a space."""
+    ends = [cell for row in sample.rows[1:] for cell in row.cells[:2]]
+    if not all(re.fullmatch(r"[0-9]+( +[0-9.]+)*", cell) for cell in ends):
+        return False
+    others = [cell for row in sample.rows for cell in (row.cells[2:] if row.cells[0][:1].isdigit() else row.cells)]
+    has_blanks = any(pair in sample.text for pair in (b"\t\t", b"\n\t", b"\r\t", b"\t \t"))
+    return not has_blanks and all(cell and " " not in cell for cell in others)
+
+
+def _marks_start_ids(sample: Sample) -> bool:
+    """Whether a row that begins like #python is data, as in a graph of hashtags, or a comment."""
+    marked = [row for row in sample.rows if row.cells[0].startswith(_MARKS)]
+    plain = [row for row in sample.rows if not row.cells[0].startswith(_MARKS)]
+    fitting = [row for row in marked if len(row.cells) == sample.width]
+    if len(fitting) > len(plain) + 1 or any(cell.startswith(_MARKS) for cell in column_of(plain + fitting, 1)):
+        return True
+    if sample.dialect.delimiter == " " or is_numeric(column_of(plain[1:], 0)):
+        return False
+    return len(fitting) == len(marked)

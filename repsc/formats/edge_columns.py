@@ -1,0 +1,152 @@
+"""Which columns of a table hold an edge's ends and its weight."""
+
+import re
+from typing import NamedTuple
+
+from repsc.errors import Notice, RepscError, quote
+from repsc.formats import vocabulary
+from repsc.formats.hints import Hints
+from repsc.formats.sample import column_of, is_numeric, is_row_count
+from repsc.formats.table import Table
+
+_KONECT = re.compile(rb"% ?(sym|asym|bip) +\w+")
+_TIMESTAMP = re.compile(r"1[0-9]{9}([0-9]{3})?")
+_FRACTION = re.compile(r"-?[0-9]*[.,][0-9]*[1-9][0-9]*")
+_REMEDY = "Set columns to source,target or source,target,weight, by name or by number from 1."
+
+
+class EdgeColumns(NamedTuple):
+    source: int
+    target: int
+    weight: int | None = None
+
+    @property
+    def listed(self) -> list[int]:
+        return [column for column in self if column is not None]
+
+
+def choose_edge_columns(table: Table, hints: Hints) -> EdgeColumns:
+    if hints.columns:
+        if len(hints.column_list) not in (2, 3):
+            raise RepscError(f"columns is {quote(hints.columns)}, but an edge has two or three. {_REMEDY}")
+        return EdgeColumns(*table.resolve(hints.column_list))
+    header = table.header or []
+    if ends := vocabulary.named_ends(header) or vocabulary.numbered_ends(header):
+        _refuse_twins(table, ends)
+        columns = EdgeColumns(*ends, _named_weight(table, ends))
+    else:
+        columns = _by_content(table)
+        if table.header or len(table.used_columns()) > 2:
+            roles = "source and target" if columns.weight is None else "source, target and weight"
+            detail = f"Read the columns {table.describe(columns.listed)} as {roles}. If that is wrong, set columns."
+            table.notices.append(Notice("guessed-columns", detail))
+    table.note_ignored(columns.listed)
+    return columns
+
+
+def _refuse_twins(table: Table, ends: tuple[int, int]) -> None:
+    names = [vocabulary.fold(name) for name in table.header or []]
+    for end in ends:
+        twins = [column for column, name in enumerate(names) if name == names[end]]
+        if any(column_of(table.body, twin) != column_of(table.body, end) for twin in twins):
+            raise RepscError(f"The header has {quote(table.name(end))} more than once. {_REMEDY}")
+
+
+def _named_weight(table: Table, ends: tuple[int, ...] = ()) -> int | None:
+    """A column called weight, whatever it holds, or one of numbers that is called a count, a score or the like."""
+    names = [
+        name
+        if column not in ends and (vocabulary.is_sure_weight(name) or is_numeric(column_of(table.body, column), 0.5))
+        else ""
+        for column, name in enumerate(table.header or [])
+    ]
+    found = vocabulary.weight_columns(names)
+    if len(found) > 1:
+        raise RepscError(f"Any of the columns {table.describe(found)} could be the weight. {_REMEDY}")
+    return found[0] if found else None
+
+
+def _by_content(table: Table) -> EdgeColumns:
+    columns = table.used_columns()
+    if len(columns) < 2:
+        row = table.top.header or table.body[0]
+        raise RepscError(
+            f"Line {row.line:,}, {quote(row.cells)}, has one column, and an edge needs two. "
+            "If the cells are separated in an unusual way, set delimiter."
+        )
+    if any(map(vocabulary.is_group, table.header or [])):
+        raise RepscError(
+            f"The header {quote(table.header)} is that of a table of groups. Set kind to groups, or columns."
+        )
+    if konect := _KONECT.match(table.sample.text):
+        if konect[1] == b"bip":
+            raise RepscError(
+                "The file is bipartite: its two columns number different nodes alike. To read the second as groups, "
+                "set kind to groups and columns to 1,2."
+            )
+        return EdgeColumns(*columns[:3])
+    weight = _named_weight(table) if len(columns) > 2 else None
+    columns = [column for column in columns if column != weight]
+    for is_aside in (vocabulary.is_index, vocabulary.is_edge_attribute) if table.header else ():
+        kept = [column for column in columns if not is_aside(table.name(column))]
+        columns = kept if len(kept) >= 2 else columns
+    return _by_position(table, columns, weight)
+
+
+def _by_position(table: Table, columns: list[int], weight: int | None) -> EdgeColumns:
+    """The first two columns and the one of numbers after them, unless their cells speak against that."""
+    source, target, *rest = columns
+    if len(columns) > 50:
+        raise _ambiguous(table, "there are many")
+    cells = {column: column_of(table.body, column) for column in columns}
+    # A third cell in only some rows is a weight, or else half of an id with a space in it.
+    is_optional = len(rest) == 1 and not table.header and len(cells[rest[0]]) < len(table.body)
+    numeric = [column for column in rest if is_optional or is_numeric(cells[column], 0.5)]
+    texts = [cells[column] for column in rest if column not in numeric]
+    if rest and (doubt := _doubt_about_ends(cells[source], cells[target], texts)):
+        raise _ambiguous(table, doubt)
+    if texts and table.sample.dialect.delimiter == " " and len({len(row.cells) for row in table.body}) > 1:
+        raise _ambiguous(table, "the rows differ in length")
+    if weight is not None or not numeric:
+        return EdgeColumns(source, target, weight)
+    if len(numeric) > 1:
+        raise _ambiguous(table, "more than three could be ids or weights")
+    if doubt := _doubt_about_weight(cells[source], cells[target], cells[numeric[0]]):
+        raise _ambiguous(table, doubt)
+    return EdgeColumns(source, target, numeric[0])
+
+
+def _doubt_about_ends(sources: list[str], targets: list[str], texts: list[list[str]]) -> str | None:
+    if _are_times(sources) != _are_times(targets):
+        return "one of the first two holds times"
+    if _are_measures(sources) != _are_measures(targets):
+        return "one of the first two holds fractions"
+    if any(not set(cells).isdisjoint(sources + targets) for cells in texts):
+        return "more than two hold the same ids"
+    if texts and set(sources).isdisjoint(targets) and not (is_numeric(sources) and is_numeric(targets)):
+        return "more than two could hold ids"
+    return None
+
+
+def _doubt_about_weight(sources: list[str], targets: list[str], weights: list[str]) -> str | None:
+    if _are_times(weights):
+        return "the third holds times"
+    is_path = sources[1:] == targets[:-1]
+    if len(sources) > 9 and is_row_count(sources) and not is_path and len(set(targets) & set(weights)) > 2:
+        return "the first may number the rows"
+    return None
+
+
+def _are_times(cells: list[str]) -> bool:
+    return len(cells) > 2 and all(map(_TIMESTAMP.fullmatch, cells))
+
+
+def _are_measures(cells: list[str]) -> bool:
+    return is_numeric(cells, 1) and any(map(_FRACTION.fullmatch, cells))
+
+
+def _ambiguous(table: Table, reason: str) -> RepscError:
+    row = table.top.header or table.body[0]
+    return RepscError(
+        f"It is not clear which columns to read, as {reason}: line {row.line:,} is {quote(row.cells)}. {_REMEDY}"
+    )

@@ -1,0 +1,108 @@
+"""Whether a table is an adjacency matrix, and where its labels stand."""
+
+import re
+from typing import NamedTuple
+
+import numpy as np
+
+from repsc.errors import RepscError, quote
+from repsc.formats import vocabulary
+from repsc.formats.cells import Row
+from repsc.formats.header import LONGEST_TITLE, Top
+from repsc.formats.hints import Hints
+from repsc.formats.numerals import is_number, read_numeral
+from repsc.formats.sample import Sample, is_row_count
+
+
+class Matrix(NamedTuple):
+    top: Top
+    has_row_labels: bool  # then the header begins with the corner above them
+
+
+def find_matrix(sample: Sample, hints: Hints) -> Matrix | None:
+    """The matrix's layout, if the table is one."""
+    demanded = hints.format == "matrix"
+    for index, row in enumerate(sample.rows[: min(LONGEST_TITLE, len(sample.rows) - 1)]):
+        below = [other for other in sample.rows[index + 1 :] if not vocabulary.is_total(other.cells[0])]
+        if hints.header is not False and (header := _labelled_header(sample, row, below, demanded)):
+            return Matrix(Top(sample.rows[:index], header, sample.rows[index + 1 :]), True)
+        if len(row.cells) == sample.width and is_number(row.cells[-1]):
+            break
+    top = _find_unlabelled(sample, hints)
+    return top and Matrix(top, False)
+
+
+def column_labels(header: list[str]) -> list[str]:
+    return header[1:-1] if vocabulary.is_total(header[-1]) else header[1:]
+
+
+def _labelled_header(sample: Sample, row: Row, below: list[Row], demanded: bool) -> Row | None:
+    names = [other.cells[0] for other in below]
+    if not below or len(set(names)) < len(names) or not _holds_numbers([other.cells[1:] for other in below]):
+        return None
+    corner = row.cells[0]
+    for header in (row.cells, ["", *row.cells]):  # R's write.table leaves the corner out
+        labels = column_labels(header)
+        is_large = len(labels) >= (1 if demanded else 2 if not corner or vocabulary.is_column_word(corner) else 3)
+        if is_large and len(names) <= len(labels) and max(len(other.cells) for other in below) <= len(header):
+            known = {*labels, *map(as_r_name, labels)}
+            matching = sum(name in known or as_r_name(name) in known for name in names)
+            is_square = len(names) == len(labels) or not sample.is_whole
+            # With a few labels or rows amiss it is still a matrix, and its reader names the fault.
+            if (matching == len(names) and is_square) or (len(labels) > 3 and 2 * matching > len(names) > 2):
+                return Row(row.line, header)
+            if is_square and not header[0] and len(labels) > 2 and _may_be_labels(labels) and not is_row_count(names):
+                return Row(row.line, header) if not corner else None
+    return None
+
+
+def as_r_name(label: str) -> str:
+    """R makes column names of 1 and a-b as X1 (or V1) and a.b, and leaves the row names alone."""
+    return re.sub(r"^[XV](?=[0-9])", "", re.sub(r"\W", ".", label))
+
+
+def _holds_numbers(rows: list[list[str]]) -> bool:
+    """Apart from a dash on the diagonal, or a slip."""
+    return all(sum(not is_number(cell) for cell in row[:50] if cell) <= 1 for row in rows[:20])
+
+
+def _find_unlabelled(sample: Sample, hints: Hints) -> Top | None:
+    size = sample.width
+    first = next((index for index, row in enumerate(sample.rows) if len(row.cells) == size), 0)
+    rows = sample.rows[first:]
+    count = len(rows) if sample.is_whole else _count_lines(sample.text) - rows[0].line + 1
+    has_header = count == size + 1 if hints.header is None else hints.header
+    body = rows[1:] if has_header else rows
+    is_square = count - has_header == size and all(all(map(is_number, row.cells[:50])) for row in body[:20])
+    top = Top(sample.rows[:first], rows[0] if has_header else None, body)
+    if hints.format == "matrix":
+        if not is_square:
+            raise RepscError(
+                f"The table is no adjacency matrix: line {rows[0].line:,} is {quote(rows[0].cells)}. It should be "
+                "square and hold numbers, with the same labels above the columns as before the rows, or with none."
+            )
+        return top
+    if not is_square or size < 3 or (has_header and not _may_be_labels(rows[0].cells)):
+        return None
+    if size <= 4 and not _is_hollow_and_symmetric(body):
+        return None
+    if size == 3:
+        raise RepscError("These three rows could be edges with weights or a matrix. Set format to table or matrix.")
+    return top
+
+
+def _count_lines(text: bytes) -> int:
+    end = len(text) - len(text[-4096:]) + len(text[-4096:].rstrip())
+    return max(text.count(b"\n", 0, end), text.count(b"\r", 0, end)) + 1
+
+
+def _may_be_labels(names: list[str]) -> bool:
+    is_edge_header = vocabulary.named_ends(names[:50]) or any(map(vocabulary.is_sure_weight, names[:50]))
+    return all(names) and len(set(names)) == len(names) and not is_edge_header
+
+
+def _is_hollow_and_symmetric(rows: list[Row]) -> bool:
+    if any(len(row.cells) != len(rows) for row in rows):
+        return False
+    values = np.array([[(read_numeral(cell) or (np.nan,))[0] for cell in row.cells] for row in rows])
+    return bool((values == values.T).all() and np.isin(values.diagonal(), (0, 1)).all())
