@@ -1,0 +1,102 @@
+"""Subspace iteration with Chebyshev filters (Zhou, Saad, Tiago and Chelikowsky, 2006).
+
+Each round multiplies a block by a polynomial of the operator that stays within ±1 over the unwanted
+part of the spectrum and grows fast below it. A round is nearly all sparse products, and a block finds
+every copy of a repeated eigenvalue.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from repsc.spectral.blocks import Deflation, for_each_panel
+from repsc.spectral.lanes import WIDTH
+from repsc.spectral.product import new_panel
+from repsc.spectral.ritz import Eigenpairs, Operator, Tolerance, rayleigh_ritz
+
+_LOG_GAIN = np.log(1e6)  # any more, and in float32 the fastest-growing vector drowns the others
+_FIRST_DEGREE = 6
+_SINGLE_NOISE = float(np.finfo(np.float32).eps)
+
+
+@dataclass(frozen=True)
+class _Filter:
+    """Damps the eigenvalues from `cutoff` to `upper`, and keeps clear of the first `locked` vectors."""
+
+    cutoff: float
+    upper: float
+    degree: int
+    locked: int = 0
+
+
+def chebyshev(
+    operator: Operator, block: np.ndarray, count: int, tolerance: Tolerance, steps: int, report: Callable[[float], None]
+) -> Eigenpairs:
+    """Improves a block until its lowest `count` pairs are done, or it has been multiplied `steps` times."""
+    growth = _growth(operator.lower, operator.typical, operator.upper)
+    plan = _Filter(operator.typical, operator.upper, int(np.clip(_LOG_GAIN / growth, 1, _FIRST_DEGREE)))
+    taken = 0
+    while True:
+        _apply(plan, operator, block)
+        pairs = rayleigh_ritz(operator, block)
+        taken += plan.degree + 1
+        if block.dtype == np.float32 and _needs_double(operator, pairs, count, tolerance):
+            block = block.astype(np.float64)
+            for_each_panel(block, operator.project)
+            pairs = rayleigh_ritz(operator, block)
+        if pairs.done(tolerance) >= count or taken + 1 >= steps:
+            return pairs
+        report(taken / steps)
+        plan = _next_filter(operator, pairs, count, tolerance, min(2 * plan.degree + 2, steps - taken - 1))
+
+
+def _growth(value: np.ndarray | float, cutoff: float, upper: float) -> np.ndarray:
+    """The logarithm of the factor by which each degree of a filter raises an eigenvector."""
+    return np.arccosh(1 + np.maximum(2 * (cutoff - value) / (upper - cutoff), 1e-12))
+
+
+def _next_filter(operator: Operator, pairs: Eigenpairs, count: int, tolerance: Tolerance, longest: int) -> _Filter:
+    values, upper, done = pairs.values, operator.upper, pairs.done(tolerance)
+    # With one eigenvalue all through the block there is no gap, so leave room for the filter to grow.
+    cutoff = max(values[-1], values[count - 1] + (upper - values[count - 1]) / (longest + 1) ** 2)
+    cutoff = min(cutoff, upper - 1e-7 * (upper - operator.lower))
+    shortfall = np.maximum(pairs.residuals / tolerance.residuals(values), 1)[:count]
+    needed = min(np.max(np.log(2 * shortfall[done:]) / _growth(values[done:count], cutoff, upper)) + 1, longest)
+
+    def safe_degree(first: int) -> float:
+        return float(_LOG_GAIN / _growth(max(values[first] - pairs.residuals[first], operator.lower), cutoff, upper))
+
+    # Finished vectors far below the others would force short filters; taking them out costs about a product.
+    locked = done if min(needed, safe_degree(done)) > 2 * safe_degree(0) else 0
+    return _Filter(cutoff, upper, max(int(min(needed, safe_degree(locked))), 1), locked)
+
+
+def _apply(plan: _Filter, operator: Operator, block: np.ndarray) -> None:
+    finished = block[:, : plan.locked].astype(np.float64, order="C")
+    deflation = Deflation(finished, operator.mass) if plan.locked else None
+    for_each_panel(block, partial(_filter_panel, plan, operator, deflation), plan.locked // WIDTH * WIDTH)
+    block[:, : plan.locked] = finished
+
+
+def _filter_panel(plan: _Filter, operator: Operator, deflation: Deflation | None, panel: np.ndarray) -> None:
+    """The three-term recurrence, each term written over the last but one."""
+    centre, radius = (plan.upper + plan.cutoff) / 2, (plan.upper - plan.cutoff) / 2
+    previous, current = new_panel(len(panel), panel.dtype), panel
+    for step in range(plan.degree):
+        operator.update(previous, current, (2.0 if step else 1.0) / radius, centre, -1.0 if step else 0.0)
+        previous, current = current, previous
+        if deflation:
+            deflation.project(current)
+    if current is not panel:
+        panel[:] = current
+
+
+def _needs_double(operator: Operator, pairs: Eigenpairs, count: int, tolerance: Tolerance) -> bool:
+    """Whether float32's rounding errors hide what is left to do, or could spoil the values found."""
+    noise = _SINGLE_NOISE * (operator.upper - operator.lower)
+    done = pairs.done(tolerance)
+    if done < count:
+        return bool(pairs.residuals[done] < 8 * noise)
+    return not tolerance.angle and bool((tolerance.errors(pairs.values[1:count]) < noise).any())

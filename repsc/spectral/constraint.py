@@ -1,0 +1,143 @@
+"""Which basis a job gets: the rules of `rank`."""
+
+from dataclasses import dataclass, field
+from functools import cached_property
+
+import numpy as np
+
+from repsc.errors import Notice, RankError
+from repsc.options import Rank
+from repsc.sets import Sets
+from repsc.spectral.basis import Basis, VectorBasis, basis_of
+from repsc.spectral.budget import Budget
+from repsc.spectral.cache import BasisCache, Findings, without_names
+from repsc.spectral.factorise import Survey, exact_basis, truncated_basis
+from repsc.spectral.leading import asked_basis, cheap_basis
+from repsc.spectral.reduction import Reduction
+from repsc.spectral.ritz import block_width
+
+_MOST_OPERATIONS = 1e12  # of a factorisation that was asked for: one piece of 10,000 × 10,000
+_MOST_ENTRIES = 5e7  # of its basis: 400 MB
+_QUICK_OPERATIONS = 1e10  # up to here, dense singular vectors cost no more than iteration
+_CHEAP_OPERATIONS = 3e8  # the same for a rank of our own choice, which must cost every job little
+
+
+@dataclass(frozen=True, eq=False)
+class Constraint:
+    basis: Basis | None = None
+    kind: str = "none"  # or "exact", or "approximate"
+    rank: int = 0
+    cache: str = "none"  # or "hit", or "miss"
+    notices: list[Notice] = field(default_factory=list)
+
+
+def constrain(sets: Sets, nodes: list[str], rank: Rank, k: int, budget: Budget, cache: BasisCache | None) -> Constraint:
+    """The constraint at the rank asked for. K eigenvectors exist only if it leaves K dimensions free."""
+    if not len(sets):
+        return Constraint()
+    bases, notices = _Bases(sets, nodes, cache), []
+    if rank == "auto":
+        basis, notices = _automatic(bases, k, budget)
+    else:
+        basis = _exact(bases, k) if rank == "exact" else _at_rank(bases, rank, k)
+    if basis is None:
+        return Constraint(notices=notices)
+    if isinstance(basis, VectorBasis) and not basis.converged:
+        detail = f"R's {basis.span:,} leading singular vectors are not fully converged; a lower rank converges sooner."
+        notices.append(Notice("not-converged", detail))
+    kind, stated = ("exact", basis.rank) if basis.exact else ("approximate", basis.span)
+    return Constraint(basis, kind, stated, "hit" if bases.findings.all_hit else "miss", notices)
+
+
+class _Bases:
+    """The bases of one R, from the cache where it has them."""
+
+    def __init__(self, sets: Sets, nodes: list[str], cache: BasisCache | None) -> None:
+        self._sets, self.node_count = without_names(sets), sets.node_count
+        self.findings = Findings(cache, self._sets, nodes)
+        (found,) = self.findings.get("survey", lambda: [np.array(Survey.of(self._reduction), np.int64)])
+        self.survey = Survey(*found.tolist())
+        self.factorisable = self.survey.operations <= _MOST_OPERATIONS and self.survey.entries <= _MOST_ENTRIES
+
+    def exact(self) -> Basis:
+        return basis_of(self.findings.get("exact", lambda: exact_basis(self._reduction).arrays()))
+
+    def at_rank(self, rank: int) -> Basis:
+        if self.factorisable and rank >= self.survey.rank_bound:
+            return self.exact()
+        if self.survey.operations <= _QUICK_OPERATIONS and self.factorisable:
+            return self._truncated(rank)
+        if self.factorisable and 20 * block_width(rank) > self.survey.rank_bound:
+            return self._truncated(rank)
+        if rank > (highest := self.highest_iterated_rank):
+            raise RankError(
+                f"rank is {rank:,}, which is too costly for this R of {self.node_count:,} nodes; "
+                f'give a rank of at most {highest:,}, or "auto".'
+            )
+        return basis_of(self.findings.get(f"rank-{rank}", lambda: asked_basis(self._sets, rank).arrays()))
+
+    def cheap(self) -> Basis:
+        """The paper's rank of N/10 where that costs little, and otherwise what a short iteration finds."""
+        rank = max(self.node_count // 10, 1)
+        if self.survey.operations <= max(_CHEAP_OPERATIONS, 10_000 * self.node_count) and (
+            self.survey.entries <= max(1e6, 16 * self.node_count)
+        ):
+            return self._truncated(rank)
+        return basis_of(self.findings.get("rank-auto", lambda: cheap_basis(self._sets, rank).arrays()))
+
+    @property
+    def highest_iterated_rank(self) -> int:
+        n = self.node_count
+        return max(int(min(_MOST_ENTRIES / n, (_MOST_OPERATIONS / 50 / n) ** 0.5, n / 4)), 12)
+
+    def _truncated(self, rank: int) -> Basis:
+        return basis_of(self.findings.get(f"dense-{rank}", lambda: truncated_basis(self._reduction, rank).arrays()))
+
+    @cached_property
+    def _reduction(self) -> Reduction:
+        return Reduction(self._sets.members, self.node_count)
+
+
+def _exact(bases: _Bases, k: int) -> Basis:
+    if not bases.factorisable:
+        raise RankError(
+            f'rank is "exact", but this R, whose rank is up to {bases.survey.rank_bound:,}, is too large to '
+            f'factorise; set rank to "auto" or to an integer of at most {bases.highest_iterated_rank:,}.'
+        )
+    basis = bases.exact()
+    if basis.rank > bases.node_count - k:
+        raise RankError(f'rank is "exact", but {_too_high(basis.rank, bases.node_count, k)}; {_remedy(bases, k)}.')
+    return basis
+
+
+def _at_rank(bases: _Bases, rank: int, k: int) -> Basis:
+    basis = bases.at_rank(rank)
+    if basis.rank > bases.node_count - k:
+        raise RankError(f"rank is {rank:,}, but {_too_high(basis.rank, bases.node_count, k)}; {_remedy(bases, k)}.")
+    return basis
+
+
+def _automatic(bases: _Bases, k: int, budget: Budget) -> tuple[Basis | None, list[Notice]]:
+    n, survey = bases.node_count, bases.survey
+    reason = f"R, whose rank is up to {survey.rank_bound:,}, is too large to factorise within this job's budget"
+    if budget.affords_exact(survey.operations, survey.entries, n):
+        exact = bases.exact()
+        if exact.rank <= n - k:
+            return exact, []
+        reason = _too_high(exact.rank, n, k)
+    basis = bases.cheap() if k < n else None
+    if basis and basis.rank > n - k:
+        basis = bases.at_rank(n - k)
+    if basis and basis.exact:
+        return basis, []
+    outcome = f"approximates R at rank {basis.span:,}" if basis else "ignores R"
+    return basis, [Notice("approximate-rank", f"The spectral step {outcome}: {reason}.")]
+
+
+def _too_high(rank: int, n: int, k: int) -> str:
+    return f"the constraint has rank {rank:,}, and {k:,} clusters of {n:,} nodes allow at most {n - k:,}"
+
+
+def _remedy(bases: _Bases, k: int) -> str:
+    room = bases.node_count - k
+    return 'lower k, or set rank to "auto"' + (f" or to an integer of at most {room:,}" if room else "")

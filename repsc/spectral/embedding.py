@@ -1,0 +1,82 @@
+"""The K lowest eigenvectors of the constrained Laplacian, by the solver that suits it, in bounded work."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+
+from repsc.errors import Notice
+from repsc.spectral.budget import Budget
+from repsc.spectral.chebyshev import chebyshev
+from repsc.spectral.laplacian import Laplacian
+from repsc.spectral.lobpcg import lobpcg
+from repsc.spectral.ritz import Eigenpairs, Tolerance, block_width, dense, random_block
+
+_DENSE_DIMENSION = 128  # up to here a dense solve is the fastest
+_RESCUE_ENTRIES = 3000**2  # and up to here it can take over when iteration fails
+_STIFF = 400  # the largest eigenvalue over the scale of the lowest, from which preconditioning pays
+
+
+@dataclass(frozen=True, eq=False)
+class Embedding:
+    eigenvalues: np.ndarray
+    points: np.ndarray  # a row per node: the paper's H or T
+    notices: list[Notice]
+
+
+def embed(
+    operator: Laplacian, k: int, budget: Budget, rng: np.random.Generator, report: Callable[[float], None]
+) -> Embedding:
+    count = min(k, budget.dimensions(len(operator.mass)))
+    # A tenth of the promised error, as the estimate of it rests on an estimated gap.
+    tolerance = Tolerance(max(1e-9 * operator.low_diagonal, 1e-14 * operator.upper), 1e-5, lowest=0)
+    if not budget.precise:
+        tolerance = Tolerance(1e-6, angle=0.03)
+    pairs = _solve(operator, count, tolerance, budget, rng, report)
+    values = pairs.values[:count].copy()
+    values[values < np.finfo(pairs.vectors.dtype).eps * operator.upper * 4] = 0
+    notices = _notices(pairs, count, k, tolerance) if budget.precise else []
+    return Embedding(values * operator.unit, pairs.vectors[:, :count], notices)
+
+
+def _solve(
+    operator: Laplacian,
+    count: int,
+    tolerance: Tolerance,
+    budget: Budget,
+    rng: np.random.Generator,
+    report: Callable[[float], None],
+) -> Eigenpairs:
+    width = block_width(count)
+    if operator.dimension <= max(_DENSE_DIMENSION, 4 * width):
+        return dense(operator, count + 1, rng)
+    steps = budget.steps(operator.cost, width)
+    rescuable = budget.precise and len(operator.mass) * operator.dimension <= _RESCUE_ENTRIES
+    if rescuable:  # then iterate no longer than the dense solve would take
+        steps = min(steps, 50 + len(operator.mass) * operator.dimension**2 // (operator.cost * width))
+    if operator.upper > _STIFF * operator.low_diagonal:
+        block = random_block(operator, width, np.float64, rng)
+        pairs = lobpcg(operator, operator.precondition, block, count, tolerance, steps, report)
+    else:
+        pairs = chebyshev(operator, random_block(operator, width, np.float32, rng), count, tolerance, steps, report)
+    return dense(operator, count + 1, rng) if rescuable and pairs.done(tolerance) < count else pairs
+
+
+def _notices(pairs: Eigenpairs, count: int, k: int, tolerance: Tolerance) -> list[Notice]:
+    notices = []
+    if count < k:
+        detail = f"{k:,} eigenvectors of {len(pairs.vectors):,} nodes are too many; the clusters come from {count:,}."
+        notices.append(Notice("fewer-dimensions", detail))
+    if (done := pairs.done(tolerance)) < count:
+        detail = (
+            f"The eigensolver reached its limit of work with {done} of {count} eigenvalues converged, so the "
+            'others are upper bounds and the clusters approximate. Effort "best" allows it more.'
+        )
+        notices.append(Notice("not-converged", detail))
+    elif count < len(pairs.values) and np.diff(pairs.values)[count - 1] <= tolerance.errors(pairs.values)[count]:
+        detail = (
+            f"Eigenvalues {count} and {count + 1} are equal, so G does not single out {count} eigenvectors "
+            "and another seed may give other clusters."
+        )
+        notices.append(Notice("repeated-eigenvalue", detail))
+    return notices

@@ -1,0 +1,71 @@
+"""The constraint of the FairSC baselines, which know only groups."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from repsc.errors import Notice, RankError
+from repsc.graph import Graph
+from repsc.options import Rank
+from repsc.progress import Progress
+from repsc.rows import Rows
+from repsc.sets import Sets
+from repsc.spectral.budget import Budget
+from repsc.spectral.cache import BasisCache, Findings, without_names
+from repsc.spectral.constraint import Constraint, constrain
+from repsc.spectral.partition import Method, partition
+
+_MOST_AUTOMATIC_GROUPS = 100
+
+
+def fair_constraint(
+    representation: Graph, sets: Sets, rank: Rank, k: int, budget: Budget, cache: BasisCache | None
+) -> Constraint:
+    """On R's groups, and on `rank` more that are found by clustering R's edges, if it has any."""
+    nodes, linked = representation.nodes, len(sets.centres)
+    if not linked:
+        constraint = constrain(sets, nodes, "exact" if rank == "exact" else "auto", k, budget, cache)
+        if isinstance(rank, int) and len(sets):
+            detail = f"rank is {rank:,}, but R has no edges to find groups in; its own groups are used as they are."
+            return replace(constraint, notices=[*constraint.notices, Notice("rank-ignored", detail)])
+        return constraint
+    count, findings = _group_count(rank, linked), Findings(cache, without_names(sets), nodes)
+    (labels,) = findings.get(f"groups-{count}", lambda: [_cluster_edges(representation, count)])
+    found = Rows(np.arange(linked + 1), labels).transposed(count)
+    found = Rows(found.starts, sets.centres[found.items]).select(found.sizes() > 1)
+    members = sets.members.select(np.arange(len(sets)) >= linked).followed_by(found)
+    groups = Sets(len(nodes), members, sets.centres[:0], [""] * members.length)
+    constraint = constrain(groups, nodes, "auto", k, budget, cache)
+    notices = constraint.notices
+    if rank == "auto":
+        notices = [Notice("groups-found", f"R's edges were clustered into {count:,} groups; rank sets how many."), *notices]
+    if constraint.basis is None:
+        return replace(constraint, notices=notices)
+    state = constraint.cache if findings.all_hit else "miss"
+    return Constraint(constraint.basis, "approximate", count, state, notices)
+
+
+def _group_count(rank: Rank, linked: int) -> int:
+    if rank == "auto":
+        return min(max(linked // 10, 1), _MOST_AUTOMATIC_GROUPS)
+    if rank == "exact":
+        raise RankError(
+            'rank is "exact", but FairSC can only approximate the edges of R by groups; '
+            'set rank to the number of groups or to "auto", or use urepsc or nrepsc.'
+        )
+    if rank > linked:
+        raise RankError(f"rank is {rank:,}, but R's edges join only {linked:,} nodes; ask for at most so many groups.")
+    return rank
+
+
+def _cluster_edges(representation: Graph, count: int) -> np.ndarray:
+    """Normalised spectral clustering. The groups are cached per R, so they owe nothing to the job's seed or effort."""
+    edges = representation.edges
+    linked = np.flatnonzero(representation.adjacency[0].sizes())
+    place = np.zeros(representation.node_count, np.int32)
+    place[linked] = np.arange(len(linked))
+    starts = np.append(edges.starts[linked], edges.starts[-1])
+    names = [representation.nodes[node] for node in linked.tolist()]
+    graph = Graph(names, Rows(starts, place[edges.items]), np.ones(len(edges.items)), [], Rows.of([]))
+    method = Method("normalised", unit_rows=True)
+    return partition(graph, None, method, count, (1, len(linked)), Budget(precise=True), 0, Progress()).labels

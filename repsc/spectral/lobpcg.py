@@ -1,0 +1,67 @@
+"""Locally optimal block preconditioned conjugate gradients (Knyazev, 2001), in float64.
+
+A polynomial filter needs a degree near the square root of the largest eigenvalue over the wanted ones.
+For an unnormalised Laplacian with hubs or very uneven weights that is out of reach, while dividing
+residuals by the degrees removes the cause. SciPy's version cannot stay inside a subspace.
+"""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+
+from repsc.spectral.blocks import combine, for_each_panel, gram
+from repsc.spectral.ritz import Eigenpairs, Operator, Tolerance, image, rayleigh_ritz
+
+_DENSE_COST = 25  # of an iteration, per entry of the block, in rows of a panel fetched
+
+
+def lobpcg(
+    operator: Operator,
+    precondition: Callable[[np.ndarray], None],
+    block: np.ndarray,
+    count: int,
+    tolerance: Tolerance,
+    steps: int,
+    report: Callable[[float], None],
+) -> Eigenpairs:
+    """Improves a block until its lowest `count` pairs are done, or the work of `steps` products is spent."""
+    width, pairs = block.shape[1], rayleigh_ritz(operator, block)
+    vectors, values, motion = pairs.vectors, pairs.values, np.empty((len(block), 0))
+    for taken in range(0, steps + 1, 3 + _DENSE_COST * block.size // operator.cost):
+        images = image(operator, vectors)
+        residuals = images - vectors * values
+        pairs = Eigenpairs(values, vectors, np.sqrt(gram(operator.mass, residuals).diagonal()))
+        if pairs.done(tolerance) >= count:
+            break
+        report(taken / steps)
+        for_each_panel(residuals, precondition)
+        directions = _new_directions(operator, vectors, np.hstack([residuals, motion]))
+        values, rotation = _lowest_in_span(operator, vectors, values, images, directions)
+        motion = combine(directions, rotation[width:])
+        vectors = combine(vectors, rotation[:width]) + motion
+    return pairs
+
+
+def _new_directions(operator: Operator, vectors: np.ndarray, candidates: np.ndarray) -> np.ndarray:
+    """An orthonormal basis of what the candidates add to the vectors."""
+    width = vectors.shape[1]
+    products = gram(operator.mass, vectors, candidates)
+    overlap, lengths = products[:width, width:], np.sqrt(products.diagonal()[width:]) + 1e-150
+    squares, axes = np.linalg.eigh((products[width:, width:] - overlap.T @ overlap) / np.outer(lengths, lengths))
+    kept = squares > 1e-11  # the rest is rounding error
+    coefficients = axes[:, kept] / np.sqrt(squares[kept]) / lengths[:, None]
+    directions = combine(candidates, coefficients)
+    directions -= combine(vectors, overlap @ coefficients)
+    for_each_panel(directions, operator.project)
+    return directions
+
+
+def _lowest_in_span(
+    operator: Operator, vectors: np.ndarray, values: np.ndarray, images: np.ndarray, directions: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """The lowest Ritz values over the vectors and directions together, and their coefficients."""
+    size = len(values) + directions.shape[1]
+    products = gram(operator.mass, vectors, directions, images, image(operator, directions))
+    lowest, rotation = scipy.linalg.eigh(products[:size, size:], products[:size, :size], check_finite=False)
+    return lowest[: len(values)], rotation[:, : len(values)]

@@ -1,0 +1,28 @@
+"""Runs each kernel once, so that no job waits for the compiler."""
+
+import numpy as np
+
+from repsc.graph import Graph
+from repsc.native import thread_limit
+from repsc.options import Options
+from repsc.progress import Progress
+from repsc.sets import Sets
+from repsc.spectral.blocks import gram
+from repsc.spectral.budget import Budget
+from repsc.spectral.lanes import WIDTH
+from repsc.spectral.pipeline import cluster
+from repsc.spectral.product import SparseProduct
+from repsc.spectral.rounding import round_points
+
+
+def warm_up() -> None:
+    """Starts no thread, so it is safe before a fork."""
+    nodes = [str(node) for node in range(8)]
+    graph = Graph.build(nodes, [0, 0, 0, 0, 1, 5, 6], [1, 2, 3, 4, 2, 6, 7])
+    representation = Graph.build(nodes, [0], [1])
+    with thread_limit(1):
+        sets = Sets.of(representation)
+        cluster(graph, representation, sets, Options(k=2), size_bounds=(1, 8), cache=None, progress=Progress())
+        # That took a dense solve and no size bounds, which leaves out float32 and balancing.
+        gram(np.ones(len(nodes)), SparseProduct(graph.edges).times(np.zeros((len(nodes), WIDTH), np.float32)))
+        round_points(np.array([[0.0], [1.0], [2.0], [9.0]]), 2, (2, 2), 0, Budget(False), np.random.default_rng(0))
