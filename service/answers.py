@@ -23,7 +23,7 @@ from worker.store.records import Job
 MOST_WAIT_SECONDS = 60
 JSON = "application/json"
 
-_LOOK_SECONDS = 1
+_LOOK_SECONDS = 2
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)"?\s*(?:[,;]|$)', re.IGNORECASE)
 
 

@@ -6,11 +6,10 @@ import os
 import threading
 import time
 from collections.abc import Callable
-from contextlib import suppress
 from typing import Annotated, Concatenate, ParamSpec, TypeVar
 
 from fastapi import Depends, Request
-from redis.exceptions import RedisError
+from redis import exceptions
 from starlette.concurrency import run_in_threadpool
 
 import repsc.formats
@@ -40,6 +39,7 @@ class Backend:
         self.metrics = Metrics()
         self.warm = asyncio.Event()
         self._forks = asyncio.Semaphore(_FORKS_AT_ONCE)
+        self._silent_until = 0.0
 
     def start(self) -> None:
         """To be called on the event loop."""
@@ -54,7 +54,7 @@ class Backend:
         **kwargs: Arguments.kwargs,
     ) -> Value:
         """Runs a call of the store off the event loop."""
-        return await run_in_threadpool(action, self.database, *args, **kwargs)
+        return await run_in_threadpool(self._unless_silent, lambda: action(self.database, *args, **kwargs))
 
     async def compute(self, task: Task, *, small: bool) -> bytes:
         """Runs work that grows with the input: on a thread if it is small, and otherwise in a fork."""
@@ -63,6 +63,16 @@ class Backend:
             return await self.ask(task)
         async with self._forks:
             return await run_in_fork(task, self.settings)
+
+    def _unless_silent(self, call: Callable[[], Value]) -> Value:
+        """After one call has timed out, those that queued for a thread behind it fail at once, not each in turn."""
+        if time.monotonic() < self._silent_until:
+            raise exceptions.TimeoutError
+        try:
+            return call()
+        except exceptions.TimeoutError:
+            self._silent_until = time.monotonic() + 1
+            raise
 
     def _warm_up(self, loop: asyncio.AbstractEventLoop) -> None:
         try:
@@ -74,8 +84,7 @@ class Backend:
 
     def _sweep(self) -> None:
         while True:
-            with suppress(RedisError):
-                upkeep.sweep(self.database)
+            upkeep.sweep(self.database)
             time.sleep(upkeep.SWEEP_SECONDS)
 
 

@@ -30,7 +30,7 @@ _ROLES = {
 
 
 class _Version(argparse.Action):
-    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:  # type: ignore[override]
+    def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
         print("repsc", import_module("importlib.metadata").version("repsc"))
         parser.exit()
 

@@ -19,6 +19,9 @@ _CONFIGURATION = {
     "appendonly": "yes",
     "appendfsync": "always",  # a job is on disk before its 202 is sent
     "save": "",
+    # One large upload would otherwise set off a rewrite of the file, which takes a core from the job that follows.
+    "auto-aof-rewrite-min-size": "256mb",
+    "rdbcompression": "no",
     "maxmemory-policy": "noeviction",
     "logfile": LOG_FILE,
 }

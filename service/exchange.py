@@ -30,6 +30,8 @@ class ExchangeMiddleware:
         headers, start, status = Headers(scope=scope), time.perf_counter(), 0
         given = headers.get("x-request-id", "")
         request_id = given if _REQUEST_ID.fullmatch(given) else uuid.uuid4().hex[:16]
+        if scope["method"] == "HEAD":
+            scope = {**scope, "method": "GET"}  # a copy: the server still sees HEAD, and leaves the body out
         scope.setdefault("state", {})["request_id"] = request_id
 
         async def send_with_headers(message: Message) -> None:

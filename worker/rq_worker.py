@@ -15,7 +15,6 @@ from rq import Queue, Worker
 from rq.exceptions import DequeueTimeout, StopRequested
 from rq.job import Job
 from rq.serializers import JSONSerializer
-from rq.utils import now
 from rq.worker_registration import clean_worker_registry
 
 from worker import horse
@@ -24,7 +23,7 @@ from worker.processes import die_with_parent, leave_stopping_to_parent
 from worker.settings import Settings
 from worker.store import upkeep
 from worker.store.attempts import Attempt
-from worker.store.connection import TIMEOUT_SECONDS, patiently, patiently_unless
+from worker.store.connection import TIMEOUT_SECONDS, check_server, patiently, patiently_unless
 from worker.store.database import QUEUE, Database
 from worker.watch import Watch
 
@@ -37,6 +36,7 @@ def work(settings: Settings) -> int:
     log.info("Loading the compiled kernels; the first start compiles them, which can take a few minutes")
     horse.warm_up()
     gc.freeze()  # or each fork would copy the pages of every object that its collector visits
+    patiently(lambda: check_server(database.redis))
     worker = patiently(lambda: JobWorker(database))
     worker.work()
     return 0 if worker.stopping else 1
@@ -59,6 +59,7 @@ class JobWorker(Worker):
     def bootstrap(self, *_: object) -> None:
         """Unlike RQ's, this starts no thread for commands: a fork should find none, and records say when to stop."""
         patiently(self.register_birth)
+        patiently(lambda: clean_worker_registry(self.queues[0]))
         log.info("Worker ready", extra={"worker": self.name})
 
     def teardown(self) -> None:
@@ -90,10 +91,7 @@ class JobWorker(Worker):
         """Workers are stopped, not suspended."""
 
     def run_maintenance_tasks(self) -> None:
-        """RQ's cleaning of jobs would race with the sweep, so only its list of workers is tidied."""
-        with suppress(RedisError):
-            clean_worker_registry(self.queues[0])
-        self.last_cleaned_at = now()
+        """RQ's cleaning would race with the sweep, which does its work."""
 
     def heartbeat(self, *_: object, **__: object) -> None:
         """At most once a second, as each write waits for the disk."""
@@ -102,10 +100,10 @@ class JobWorker(Worker):
         self._beat_at = time.monotonic()
         with suppress(RedisError), self.connection.pipeline() as trip:
             upkeep.announce_worker(self._database, self.name)
-            upkeep.sweep(self._database)
             self.set_state("busy" if self._watch else "idle", trip)
             super().heartbeat(pipeline=trip)
             trip.execute()
+            upkeep.sweep(self._database)
 
     def execute_job(self, job: Job, queue: Queue) -> None:
         attempt = patiently_unless(
@@ -114,7 +112,6 @@ class JobWorker(Worker):
         if not attempt:
             return
         with log_context(job_id=job.id, request_id=attempt.job.fields["request_id"], attempt=attempt.job.attempts):
-            log.info("Job started")
             self._watch = Watch(attempt)
             if self.stopping:
                 self._watch.stop_soon()

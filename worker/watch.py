@@ -78,7 +78,10 @@ class Watch:
         return True
 
     def _share_cores(self, jobs_on_machine: int) -> None:
-        self.board.allow_threads(max((self._settings.cores or core_count()) // jobs_on_machine, 1))
+        threads = max((self._settings.cores or core_count()) // jobs_on_machine, 1)
+        if threads != self.board.threads():
+            log.info("Cores shared anew" if self.board.threads() else "Job started", extra={"threads": threads})
+            self.board.allow_threads(threads)
 
     def _out_of_memory(self) -> None:
         if self.attempt.fail(memory_limit(self._settings, f"The job was stopped {self._stage()}, as it passed")):

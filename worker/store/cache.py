@@ -36,8 +36,7 @@ class RedisBasisCache:
         try:
             value = compute()
         finally:
-            with _outage_ignored():
-                self._end_turn(name, value)
+            self._end_turn(name, value)
         return value, False
 
     def _get_or_take_turn(self, name: str) -> bytes | None:
@@ -64,8 +63,10 @@ class RedisBasisCache:
     def _end_turn(self, name: str, value: bytes | None) -> None:
         draft = None
         if value is not None and len(value) < self._database.settings.max_cache_bytes:
-            (draft,) = blobs.write_drafts(self._database, [_checksum(value) + value])
-        self._database.call("put_in_cache", name=name, id=self._job_id, draft=draft)
+            with _outage_ignored():
+                (draft,) = blobs.write_drafts(self._database, [_checksum(value) + value])
+        with _outage_ignored():
+            self._database.call("put_in_cache", name=name, id=self._job_id, draft=draft)
 
 
 def _checksum(value: bytes) -> bytes:

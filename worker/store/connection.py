@@ -4,7 +4,7 @@ import logging
 import os
 import time
 from collections.abc import Callable
-from typing import TypeVar, cast
+from typing import Any, TypeVar, cast
 
 from redis import Redis, exceptions
 from redis.backoff import ConstantBackoff
@@ -44,6 +44,17 @@ def connect(settings: Settings) -> Redis:
         )
     except ValueError:  # its message may quote a part of the password
         raise StartError("REPSC_REDIS_URL is invalid: write it like redis://:password@host:6379/0.") from None
+
+
+def check_server(redis: Redis) -> None:
+    """Refuses a server that cannot run our script, and warns of one that may lose jobs."""
+    info = cast(dict[str, Any], redis.info())
+    if int(str(info["redis_version"]).partition(".")[0]) < 7:
+        raise StartError(f"REPSC_REDIS_URL names Redis {info['redis_version']}; use Redis 7 or later, or Valkey.")
+    if not info.get("aof_enabled"):
+        log.warning("Redis loses jobs if it crashes; run it with appendonly yes and appendfsync always")
+    if info.get("maxmemory_policy", "noeviction") != "noeviction":
+        log.warning("Redis may evict jobs; run it with maxmemory-policy noeviction")
 
 
 def is_outage(error: BaseException) -> bool:

@@ -16,6 +16,7 @@ QUEUE = "repsc"
 _PARTS = ("keys", "metrics", "blobs", "cache", "graphs", "jobs", "attempts", "upkeep")
 _SOURCE = "\n".join(
     [
+        "#!lua flags=allow-oom",  # a full Redis refuses the drafts; leases, ends and deletions must still go through
         "local action, request, actions = ARGV[1], cjson.decode(ARGV[2]), {}",
         *(files("worker.store").joinpath(f"lua/{part}.lua").read_text("utf-8") for part in _PARTS),
         "return actions[action](request)",

@@ -3,7 +3,10 @@
 import logging
 import socket
 
+from redis.exceptions import RedisError
+
 from worker.store.attempts import lost_too_often
+from worker.store.connection import is_outage
 from worker.store.database import Database
 
 SWEEP_SECONDS = 1.0
@@ -12,8 +15,13 @@ log = logging.getLogger(__name__)
 
 
 def sweep(database: Database) -> None:
-    """Recovers the jobs of dead workers, and forgets what has expired."""
-    for job_id in database.call("sweep", problem=lost_too_often(database.settings, "the worker stopped answering")):
+    """Recovers the jobs of dead workers, and forgets what has expired. If it cannot, the next sweep will."""
+    try:
+        recovered = database.call("sweep", problem=lost_too_often(database.settings, "the worker stopped answering"))
+    except RedisError as error:
+        log.log(logging.DEBUG if is_outage(error) else logging.ERROR, "The sweep failed", extra={"cause": str(error)})
+        return
+    for job_id in recovered:
         log.warning("Took a job back from a lost worker", extra={"job_id": job_id.decode()})
 
 

@@ -60,7 +60,7 @@ local function conclude(job, status, problem)
 end
 
 local function forget(job)
-  call("UNLINK", job_key(job.id)) -- first, as a Redis that is out of memory admits a script that begins by freeing
+  call("UNLINK", job_key(job.id))
   call("ZREM", JOB_EXPIRY, job.id)
   call("ZREM", listing_key(job.owner), job.id)
   call("ZREM", listing_key(job.owner, job.status), job.id)

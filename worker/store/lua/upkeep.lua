@@ -6,30 +6,42 @@ local BATCH = 200 -- records forgotten in one sweep
 
 local function due(key, limit) return call("ZRANGE", key, "-inf", NOW, "BYSCORE", "LIMIT", 0, limit) end
 
+-- The jobs of these ids in an index. An id whose record was removed behind our back must not stop the sweep.
+local function jobs_of(index, ids)
+  local jobs = {}
+  for _, id in ipairs(ids) do
+    local job = read_hash(job_key(id))
+    if job then table.insert(jobs, job) else call("ZREM", index, id) end
+  end
+  return jobs
+end
+
 -- If nobody could sweep, workers could not renew either: each gets a whole lease to show that it lives.
 local function extend_leases()
   for _, id in ipairs(call("ZRANGE", RUNNING, 0, -1)) do call("ZADD", RUNNING, NOW + rules.lease, id) end
 end
 
 local function recover_running(problem, recovered)
-  for _, id in ipairs(due(RUNNING, -1)) do
-    lose_attempt(read_hash(job_key(id)), problem)
-    table.insert(recovered, id)
+  for _, job in ipairs(jobs_of(RUNNING, due(RUNNING, -1))) do
+    lose_attempt(job, problem)
+    table.insert(recovered, job.id)
   end
 end
 
 -- Queued jobs that RQ's queue lacks: a worker took the id and died, or someone emptied the queue.
 local function recover_queued(recovered)
   if call("ZCARD", QUEUED) <= call("LLEN", RQ_QUEUE) then return end
-  local waiting = {}
+  local waiting, missing = {}, {}
   for _, id in ipairs(call("LRANGE", RQ_QUEUE, 0, -1)) do waiting[id] = true end
   for _, id in ipairs(call("ZRANGE", QUEUED, 0, -1, "REV")) do
-    if not waiting[id] then
-      call("HSETNX", job_key(id), "missed_at", NOW)
-      if NOW - number_at(job_key(id), "missed_at") >= CLAIM_TIME then
-        enqueue(read_hash(job_key(id)), "LPUSH")
-        table.insert(recovered, id)
-      end
+    if not waiting[id] then table.insert(missing, id) end
+  end
+  for _, job in ipairs(jobs_of(QUEUED, missing)) do
+    if not job.missed_at then
+      call("HSET", job_key(job.id), "missed_at", NOW)
+    elseif NOW - job.missed_at >= CLAIM_TIME then
+      enqueue(job, "LPUSH")
+      table.insert(recovered, job.id)
     end
   end
 end
@@ -43,7 +55,7 @@ function actions.sweep(r)
   if gap < 0 or gap > rules.lease / 2 then extend_leases() end
   recover_running(r.problem, recovered)
   recover_queued(recovered)
-  for _, id in ipairs(due(JOB_EXPIRY, BATCH)) do forget(read_hash(job_key(id))) end
+  for _, job in ipairs(jobs_of(JOB_EXPIRY, due(JOB_EXPIRY, BATCH))) do forget(job) end
   for _, key in ipairs(due(GRAPH_EXPIRY, BATCH)) do forget_upload(key) end
   return recovered
 end

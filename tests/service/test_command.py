@@ -1,0 +1,27 @@
+import subprocess
+import sys
+from importlib.metadata import version
+
+import pytest
+
+from tests.support import run_repsc
+
+
+@pytest.mark.parametrize("modules", ["service.cli", "service.roles, service.supervisor, service.health"])
+def test_help_health_and_the_supervisor_load_no_engine(modules):
+    code = f"import sys, {modules}; print(sorted({{'numpy', 'numba', 'fastapi'}} & set(sys.modules)))"
+    assert subprocess.run([sys.executable, "-c", code], capture_output=True, text=True).stdout == "[]\n"
+
+
+def test_help_names_every_command(tmp_path):
+    shown = run_repsc("--help", folder=tmp_path).stdout
+    assert all(command in shown for command in ("cluster", "serve", "api", "worker", "health", "openapi"))
+    assert run_repsc("--version", folder=tmp_path).stdout == f"repsc {version('repsc')}\n"
+
+
+@pytest.mark.parametrize(
+    ("words", "cause"), [(["worker"], "REPSC_REDIS_URL"), (["serve", "--workers", "-1"], "REPSC_WORKERS is -1")]
+)
+def test_a_command_that_cannot_start_says_why_in_one_line(tmp_path, words, cause):
+    ended = run_repsc(*words, folder=tmp_path)
+    assert ended.returncode == 1 and cause in ended.stderr and ended.stderr.count("\n") == 1

@@ -1,0 +1,72 @@
+import json
+import subprocess
+import sys
+from pathlib import Path
+
+import jsonschema_rs
+import pytest
+
+from repsc.generators.examples import EXAMPLES
+from service import samples
+from service.app import openapi_text
+from tests.service.cases import SMALL, WAIT
+
+STORED = Path(__file__).parents[2] / "openapi/openapi.json"
+DOCUMENT = json.loads(openapi_text())
+
+
+def assert_fits(value, name):
+    """Strictly: a field that the schema does not describe is an error too."""
+    schemas = {
+        key: {"additionalProperties": False} | schema for key, schema in DOCUMENT["components"]["schemas"].items()
+    }
+    schemas["Diagnostics"]["additionalProperties"] = False
+    jsonschema_rs.validate({"$ref": f"#/components/schemas/{name}", "components": {"schemas": schemas}}, value)
+
+
+def test_the_stored_document_is_current(service):
+    remedy = "run: repsc openapi > openapi/openapi.json"
+    assert json.loads(STORED.read_text("utf-8")) == DOCUMENT == service.client.get("/openapi.json").json(), remedy
+
+
+def test_every_operation_and_parameter_is_described():
+    for path in DOCUMENT["paths"].values():
+        for operation in path.values():
+            described = [operation, *operation.get("parameters", ()), *operation["responses"].values()]
+            assert all(each.get("description") for each in described), operation["operationId"]
+
+
+@pytest.mark.parametrize("name", samples.ANSWERS)
+def test_example_answers_fit_their_schemas(name):
+    assert_fits(samples.ANSWERS[name], name)
+
+
+def test_example_requests_succeed_and_the_answers_fit_their_schemas(service):
+    documented = [example["value"] for example in samples.BODIES["JobRequest"].values()]
+    served = [service.client.get(f"/examples/{name}").json() for name in EXAMPLES]
+    for request in [*documented, *served, SMALL | {"k": 3, "min_balance": 0.5}]:
+        assert_fits(request, "JobRequest")
+        job = service.client.post("/jobs", json=request, headers=WAIT).json()
+        assert job["status"] == "succeeded", job
+        assert_fits(job, "Job")
+    assert_fits(service.client.get("/jobs").json(), "JobPage")
+    assert_fits(service.client.post("/graphs", content=samples.EDGE_TABLE).json(), "StoredGraph")
+
+
+def test_schemathesis_finds_no_breach_of_the_document(start_service, tmp_path):
+    service = start_service(api_keys="a-key-for-the-test")
+    command = [sys.executable, "-m", "schemathesis.cli", "run", str(STORED), "--url", service.url]
+    options = {
+        "--header": "Authorization: Bearer a-key-for-the-test",
+        "--seed": "1",
+        "--max-examples": "8",
+        "--phases": "examples,fuzzing",
+        "--generation-database": "none",
+        "--checks": "all",
+        # A schema cannot say that k is at most N, or that a body is a graph file: valid data may be refused.
+        "--exclude-checks": "positive_data_acceptance",
+    }
+    words = [word for option in options.items() for word in option]
+    run = subprocess.run([*command, *words], cwd=tmp_path, capture_output=True, text=True, timeout=600)
+    assert run.returncode == 0, run.stdout + run.stderr
+    assert "Traceback" not in service.log()

@@ -1,0 +1,42 @@
+from contextlib import chdir, suppress
+
+import pytest
+import redis
+
+from service.embedded import server_command
+from tests.support import Process, RedisServer, eventually
+from worker.settings import Settings
+from worker.store.database import Database
+
+
+@pytest.fixture(scope="session", params=["valkey", "redis"])
+def server(request, tmp_path_factory):
+    """The folder and the URL of each kind of server that the store runs on."""
+    folder = tmp_path_factory.mktemp("store")
+    if request.param == "valkey":
+        with Process(server_command(), folder):
+            yield folder, None
+    elif RedisServer.available:
+        with RedisServer(folder) as running:
+            yield folder, running.url
+    else:
+        pytest.skip("redis-server is not installed")
+
+
+@pytest.fixture
+def open_store(server):
+    """Opens the store, which is empty at first, with the given settings."""
+    folder, url = server
+
+    def flushed():
+        with suppress(redis.ConnectionError):
+            return Database(Settings(redis_url=url)).redis.flushall()
+
+    with chdir(folder):
+        eventually(flushed)
+        yield lambda **settings: Database(Settings(redis_url=url, **settings))
+
+
+@pytest.fixture
+def database(open_store):
+    return open_store()

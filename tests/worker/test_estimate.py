@@ -1,0 +1,46 @@
+import pytest
+
+from repsc.errors import Notice
+from repsc.options import parse_options
+from worker.estimate import estimate, refuse_too_costly
+from worker.failures import Failure
+from worker.settings import Settings
+from worker.specification import Shape, Specification
+
+MILLION = 1_000_000
+TEN_GROUPS, TEN_NEIGHBOURS = Shape(MILLION, 0, 10, MILLION), Shape(MILLION, 5 * MILLION, 0, 0)
+
+
+def job(nodes=MILLION, rivals=TEN_GROUPS, **options):
+    return Specification(parse_options({"k": 10} | options), Shape(nodes, 10 * nodes, 0, 0), rivals, nodes, [])
+
+
+@pytest.mark.parametrize(
+    "accepted",
+    [job(), job(algorithm="nrepsc", rank="exact"), job(rivals=TEN_NEIGHBOURS, effort="best"), job(50_000, k=1000)],
+)
+def test_the_sizes_that_repsc_is_made_for_pass_the_default_limits(accepted):
+    assert refuse_too_costly(accepted, Settings()) is None
+
+
+@pytest.mark.parametrize("hopeless", [job(algorithm="nsc", k=100_000), job(rivals=TEN_NEIGHBOURS, rank=50_000)])
+def test_a_hopeless_job_is_refused_with_the_numbers(hopeless):
+    with pytest.raises(Failure, match=r"1,000,000 nodes.* MiB.*REPSC_MAX_JOB_MEMORY_BYTES.*Lower k or rank"):
+        refuse_too_costly(hopeless, Settings())
+
+
+def test_time_has_its_own_limit():
+    with pytest.raises(Failure, match=r"1 s \(REPSC_MAX_JOB_SECONDS"):
+        refuse_too_costly(job(), Settings(max_job_seconds=1))
+
+
+@pytest.mark.parametrize("larger", [job(2 * MILLION), job(k=20), job(effort="best"), job(rivals=TEN_NEIGHBOURS)])
+def test_more_work_is_never_estimated_lower(larger):
+    assert estimate(larger).seconds > estimate(job()).seconds and estimate(larger).bytes >= estimate(job()).bytes
+
+
+def test_a_stored_specification_keeps_what_was_set_and_what_was_not():
+    options = parse_options({"k": 2, "algorithm": "nsc", "spread": 0.5, "apart": [[10**30, "007", 7]]})
+    before = Specification(options, TEN_GROUPS, TEN_NEIGHBOURS, 5, [Notice("code", "Zoë")])
+    after = Specification.unpack(before.pack())
+    assert after == before and after.options.model_fields_set == options.model_fields_set
