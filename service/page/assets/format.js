@@ -23,5 +23,11 @@ export const colour = (cluster) => PALETTE[cluster] ?? `hsl(${(cluster * GOLDEN_
 export const swatch = (cluster) => html("span", { class: "swatch", "--colour": colour(cluster) });
 export const name = (text) => html("span", { class: "name", title: text }, text);
 export const statusBadge = (status) => html("span", { class: `badge ${STATUS_TONES[status] ?? ""}` }, status);
-export const moment = (time) => new Date(time).toLocaleString([], { dateStyle: "medium", timeStyle: "short" });
 export const jobLink = (id) => `#${encodeURIComponent(id)}`;
+
+/** The time of day, after the date unless that is today's. */
+export function moment(text) {
+  const time = new Date(text);
+  const day = time.toDateString() !== new Date().toDateString() && { month: "short", day: "numeric" };
+  return time.toLocaleString([], { ...day, hour: "numeric", minute: "2-digit" });
+}

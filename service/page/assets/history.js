@@ -9,9 +9,9 @@ const WATCH_MILLISECONDS = 3000;
 
 function item({ id, status, summary, created_at }) {
   const setting = summary.algorithm === "auto" ? `spread ${summary.spread}` : summary.algorithm;
-  const facts = [moment(created_at), summary.metrics && `cut ${percent(summary.metrics.cut_fraction)}`];
+  const facts = [setting, summary.metrics && `cut ${percent(summary.metrics.cut_fraction)}`, moment(created_at)];
   return html("li", {}, html("a", { href: jobLink(id) },
-    html("span", {}, `${counted(summary.nodes, "node")}, k ${summary.k}, ${setting}`),
+    html("span", {}, `${counted(summary.nodes, "node")}, k = ${summary.k}`),
     statusBadge(status),
     html("span", { class: "hint" }, facts.filter(Boolean).join(" · "))));
 }

@@ -3,7 +3,7 @@
 import * as api from "./api.js";
 import { byId, hint, html, replace, tell } from "./dom.js";
 import { counted, decimal, moment, statusBadge } from "./format.js";
-import { resultView } from "./result.js";
+import { showResult } from "./result.js";
 import { showSweep } from "./sweep.js";
 
 let watcher;
@@ -55,7 +55,7 @@ function progressShower() {
   return (job) => {
     if (!status) {
       showHeader(job);
-      clearResult();
+      byId("result").hidden = true;
     }
     if (job.status !== status) byId("job-header").querySelector(".badge").replaceWith(statusBadge(job.status));
     status = job.status;
@@ -63,11 +63,6 @@ function progressShower() {
     byId("job-header").querySelector("progress").value = job.progress.fraction;
     byId("stage").textContent = status === "queued" ? "Waiting for a worker" : `Stage: ${job.progress.stage}`;
   };
-}
-
-function clearResult() {
-  replace(byId("result"));
-  byId("sweep").hidden = true;
 }
 
 export async function showJob(id) {
@@ -82,13 +77,14 @@ export async function showJob(id) {
     if (signal.aborted) return;
     showHeader(job);
     tell(byId("job-error"), job.error?.detail);
-    if (!overview) return clearResult();
-    replace(byId("result"), resultView(job.result, overview));
+    byId("result").hidden = !overview;
+    if (!overview) return;
+    showResult(job.result, overview);
     showSweep(job, overview);
   } catch (error) {
     if (signal.aborted) return;
     replace(byId("job-header"));
-    clearResult();
+    byId("result").hidden = true;
     showError(error);
   }
 }

@@ -22,7 +22,7 @@ export function placeDiscs(sizes, side) {
   const radii = sizes.map((size) => Math.max(Math.sqrt(size / largest), 0.25));
   const room = centres.flatMap((a, i) =>
     centres.slice(0, i).map((b, j) => Math.hypot(a.x - b.x, a.y - b.y) / (radii[i] + radii[j])));
-  const discs = centres.map((centre, i) => ({ ...centre, r: 0.8 * Math.min(1, ...room) * radii[i] }));
+  const discs = centres.map((centre, i) => ({ ...centre, r: 0.86 * Math.min(1, ...room) * radii[i] }));
   const [across, down] = ["x", "y"].map((axis) =>
     [Math.min(...discs.map((disc) => disc[axis] - disc.r)), Math.max(...discs.map((disc) => disc[axis] + disc.r))]);
   const scale = side / Math.max(across[1] - across[0], down[1] - down[0]);

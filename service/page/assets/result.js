@@ -1,24 +1,21 @@
 // A result in pictures.
 
-import { html } from "./dom.js";
+import { byId, html, replace } from "./dom.js";
 import { graphPanel } from "./graph.js";
-import { heatMapPanel, histogramPanel } from "./spread.js";
 import { comparisonPanel, tiles } from "./metrics.js";
 import { loadPanel, movesPanel, unmetPanel } from "./placement.js";
+import { heatMapPanel, histogramPanel } from "./spread.js";
 
-export function resultView(result, overview) {
+export function showResult(result, overview) {
   const graph = graphPanel(result, overview.graph);
   const hasSets = overview.sets.total > 0;
-  return [
-    result.warnings.map(({ detail }) => html("p", { class: "notice warning" }, detail)),
-    tiles(result),
-    html("div", { class: "panels" },
-      graph.element,
-      hasSets && heatMapPanel(result, overview.sets, graph.mark),
-      loadPanel(result),
-      Boolean(result.baselines.previous ?? result.moves.length) && movesPanel(result),
-      hasSets && histogramPanel(result, overview.balance),
-      result.unmet.length > 0 && unmetPanel(result),
-      comparisonPanel(result)),
-  ];
+  replace(byId("headline"), result.warnings.map(({ detail }) => html("p", { class: "notice warning" }, detail)), tiles(result));
+  replace(byId("pictures"),
+    graph.element,
+    hasSets && heatMapPanel(result, overview.sets, graph.mark),
+    loadPanel(result),
+    result.baselines.previous && movesPanel(result),
+    hasSets && histogramPanel(result, overview.balance),
+    result.unmet.length > 0 && unmetPanel(result),
+    comparisonPanel(result));
 }

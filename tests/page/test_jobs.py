@@ -1,0 +1,121 @@
+from playwright.sync_api import expect
+
+from repsc import generators
+
+PAIRS = {"graph": {"edges": [["a", "b"], ["c", "d"]]}, "k": 2}
+
+
+def status(page):
+    return page.locator("#job-header .badge")
+
+
+def shown_id(page):
+    return page.url.partition("#")[2]
+
+
+def choose(page, box, name, text):
+    page.locator(f'input[aria-label^="{box}"]').set_input_files(
+        {"name": name, "mimeType": "text/plain", "buffer": text.encode()}
+    )
+
+
+def open_files(page):
+    expect(page.get_by_label("Load balancing")).to_be_checked()
+    page.get_by_label("Your files").check()
+
+
+def test_an_example_is_run_and_downloaded_by_keyboard_alone(service, visit):
+    page = visit(service)
+    expect(page.get_by_label("Load balancing")).to_be_checked()
+    page.keyboard.press("Tab")
+    for key in ["Tab", "Tab", "Tab", "ArrowDown", "ArrowDown"]:
+        page.keyboard.press(key)
+    expect(page.get_by_label("Fair groups")).to_be_checked()
+    expect(page.get_by_label("Clusters (k)")).to_have_value("4")
+    for key in ["Tab", "3", "Tab", "ArrowRight", "Tab", "Tab", "Enter"]:
+        page.keyboard.press(key)
+    expect(status(page)).to_have_text("succeeded")
+    summary = service.job(shown_id(page))["summary"]
+    assert (summary["nodes"], summary["k"], summary["spread"]) == (120, 3, 0.55)
+    with page.expect_download() as download:
+        page.keyboard.press("Tab")
+        page.keyboard.press("Enter")
+    assert download.value.path().read_bytes() == service.client.get(f"/jobs/{shown_id(page)}/assignments").content
+
+
+def test_files_are_dropped_or_chosen_and_clustered(service, visit):
+    page = visit(service)
+    open_files(page)
+    dropped = page.evaluate_handle(
+        """() => {
+            const transfer = new DataTransfer();
+            transfer.items.add(new File(["source,target\\na,b\\nc,d\\n"], "friends.csv"));
+            return transfer;
+        }"""
+    )
+    page.locator(".drop").first.dispatch_event("drop", {"dataTransfer": dropped})
+    expect(page.get_by_role("group", name="Similarity graph")).to_contain_text("4 nodes, 2 edges")
+    rivals = page.get_by_role("group", name="Representation graph")
+    choose(page, "Representation", "teams.csv", "node,team\na,red\nc,red\nb,blue\nd,blue\n")
+    rivals.get_by_label("It lists").select_option("groups")
+    expect(rivals).to_contain_text("2 groups")
+    page.get_by_label("Clusters (k)").fill("2")
+    page.get_by_role("button", name="Cluster").click()
+    expect(page.locator(".heat td")).to_have_text(["1"] * 4)
+    expect(page.locator(".tile .value").first).to_have_text("0.0%")
+
+
+def test_refusals_are_shown_where_they_can_be_mended(service, visit):
+    page = visit(service)
+    open_files(page)
+    page.get_by_role("button", name="Cluster").click()
+    expect(page.locator("#form-error")).to_contain_text("Choose a file")
+    choose(page, "Similarity", "bad.csv", "source,target,weight\na,b,1\nb,c,heavy\n")
+    expect(page.get_by_role("group", name="Similarity graph")).to_contain_text("heavy")
+    choose(page, "Similarity", "good.csv", "source,target\na,b\n")
+    page.get_by_role("button", name="Cluster").click()
+    expect(page.locator("#form-error")).to_contain_text("only 2 nodes")
+
+
+def test_a_failed_job_and_a_missing_one_say_why(service, visit):
+    path = {"edges": [["a", "b"], ["b", "c"], ["c", "d"]]}
+    job = service.wait(service.submit({"graph": path, "representation": path, "k": 3, "rank": "exact"}))
+    page = visit(service, f"/#{job['id']}")
+    expect(page.locator("#job-error")).to_have_text(job["error"]["detail"])
+    page.once("dialog", lambda question: question.accept())
+    page.get_by_role("button", name="Delete").click()
+    expect(page.locator("#welcome")).to_be_visible()
+    page.go_back()
+    expect(page.locator("#job-error")).to_have_text(service.job(job["id"])["detail"])
+
+
+def test_a_running_job_shows_its_stage_and_is_cancelled(service, visit):
+    page = visit(service)
+    job_id = service.submit(generators.planted(40_000, 40, degree=6, neighbours=10).request(effort="best"))
+    page.goto(f"{service.url}/#{job_id}")
+    expect(page.locator("#stage")).to_contain_text("Stage:")
+    page.get_by_role("button", name="Cancel").click()
+    expect(status(page)).to_have_text("cancelled")
+    assert service.job(job_id)["status"] == "cancelled"
+
+
+def test_earlier_jobs_are_browsed_with_a_key(start_service, visit):
+    service = start_service(workers=0, api_keys="sesame")
+    service.client.headers["Authorization"] = "Bearer sesame"
+    oldest, *_ = [service.submit(PAIRS | {"seed": seed}) for seed in range(23)]
+    page = visit(service)
+    for key, reason in [("wrong", "needs a key"), ("sesame", "does not know this key")]:
+        expect(page.get_by_role("dialog")).to_contain_text(reason)
+        page.get_by_label("Key", exact=True).fill(key)
+        page.keyboard.press("Enter")
+    expect(page.locator("#jobs a")).to_have_count(20)
+    page.get_by_role("button", name="Show older").click()
+    expect(page.locator("#jobs a")).to_have_count(23)
+    page.locator("#jobs a").last.click()
+    expect(page.locator("#stage")).to_have_text("Waiting for a worker")
+    assert shown_id(page) == oldest
+
+    service.stop()
+    expect(page.locator("#job-error")).to_contain_text("does not answer")
+    service.start()
+    expect(page.locator("#job-error")).to_be_hidden()
