@@ -30,7 +30,7 @@ class _File(NamedTuple):
 
 
 def run_job(arguments: argparse.Namespace, reporter: Reporter) -> None:
-    files = {role: _open(arguments, role) for role in FILES if getattr(arguments, role) is not None}
+    files = [file for role in FILES if (file := _open(arguments, role))]
     engine: Engine = LocalEngine(reporter)
     if arguments.url is not None:
         engine = RemoteEngine(arguments.url, os.environ.get("REPSC_API_KEY"), arguments.retry_seconds, reporter)
@@ -45,17 +45,22 @@ def run_job(arguments: argparse.Namespace, reporter: Reporter) -> None:
     reporter.summarise(result)
 
 
-def _open(arguments: argparse.Namespace, role: str) -> _File:
+def _open(arguments: argparse.Namespace, role: str) -> _File | None:
     path = getattr(arguments, role)
-    hints = {"kind": "groups"} if role == "groups" else {}
-    hints |= {name: value for name in HINTS if (value := getattr(arguments, f"{role}_{name}")) is not None}
+    hints = {name: value for name in HINTS if (value := getattr(arguments, f"{role}_{name}")) is not None}
+    if path is None:
+        if hints:
+            raise RepscError(f"--{role}-{next(iter(hints))} says how to read the file of --{role}, but none is given.")
+        return None
+    if role == "groups":
+        hints.setdefault("kind", "groups")
     if path == "-":
         return _File("standard input", sys.stdin.buffer.read(), hints)
     return _File(path, Path(path).read_bytes(), hints | {"filename": Path(path).name})
 
 
-def _body(files: dict[str, _File], options: dict[str, Any], engine: Engine, reporter: Reporter) -> bytes:
-    first, *rivals = files.values()
+def _body(files: list[_File], options: dict[str, Any], engine: Engine, reporter: Reporter) -> bytes:
+    first, *rivals = files
     request = _as_request(first.content)
     if request is not None and not options and not rivals:
         return first.content
