@@ -11,7 +11,8 @@ const STATUS_TONES = { succeeded: "good", failed: "bad", cancelled: "warning" };
 
 const formatter = (options) => new Intl.NumberFormat("en", options).format;
 export const whole = formatter({ maximumFractionDigits: 0 });
-export const compact = formatter({ notation: "compact", maximumSignificantDigits: 3 });
+const abbreviated = formatter({ notation: "compact", maximumSignificantDigits: 3 });
+export const compact = (value) => (value >= 1000 && value < 10_000 ? whole(value) : abbreviated(value));
 export const decimal = formatter({ minimumFractionDigits: 2, maximumFractionDigits: 2 });
 export const percent = formatter({ style: "percent", minimumFractionDigits: 1, maximumFractionDigits: 1 });
 export const roughPercent = formatter({ style: "percent", maximumSignificantDigits: 3 });

@@ -1,7 +1,7 @@
 // The similarity graph, coloured by cluster: node by node when small, cluster by cluster when large.
 
 import { drawing, panel, svg } from "./dom.js";
-import { colour, counted, shortened, whole } from "./format.js";
+import { colour, compact, counted, shortened, whole } from "./format.js";
 import { placeDiscs, placeNodes } from "./layout.js";
 
 const LARGEST_SIDE = 460;
@@ -10,6 +10,7 @@ const MOST_LABELS = 16;
 
 const segment = (a, b) => `M${a.x.toFixed(1)} ${a.y.toFixed(1)}L${b.x.toFixed(1)} ${b.y.toFixed(1)}`;
 const tooltip = (text) => svg("title", {}, text);
+const sizeLabel = ({ x, y, r }, size) => r > 19 && svg("text", { class: "size", x, y: y + 4 }, compact(size));
 
 function linkShapes(links, discOf) {
   const heaviest = Math.max(...links.map(([, , weight]) => weight));
@@ -43,7 +44,8 @@ function nodeShapes({ names, clusters, edges }, points, discOf, result) {
 
 function draw(width, result, graph, points) {
   const side = Math.min(width, LARGEST_SIDE) - LABEL_HEIGHT;
-  const discs = placeDiscs(graph.clusters.map((cluster) => result.clusters[cluster].size), side);
+  const sizes = graph.clusters.map((cluster) => result.clusters[cluster].size);
+  const discs = placeDiscs(sizes, side, points ? 0.86 : 0.6);
   const discOf = new Map(graph.clusters.map((cluster, i) => [cluster, discs[i]]));
   const backgrounds = [...discOf].map(([cluster, { x, y, r }]) =>
     svg("circle", { class: points ? "disc" : "disc solid", cx: x, cy: y, r, "--colour": colour(cluster) },
@@ -53,7 +55,7 @@ function draw(width, result, graph, points) {
       shortened(String(result.clusters[cluster].name), 14)));
   const layers = points
     ? [backgrounds, nodeShapes(graph.nodes, points, discOf, result)]
-    : [linkShapes(graph.links, discOf), backgrounds];
+    : [linkShapes(graph.links, discOf), backgrounds, discs.map((disc, i) => sizeLabel(disc, sizes[i]))];
   const transform = `translate(${(width - side) / 2} ${LABEL_HEIGHT})`;
   return { height: side + 2 * LABEL_HEIGHT, shapes: svg("g", { transform }, layers, labels) };
 }

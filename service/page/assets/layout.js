@@ -15,14 +15,14 @@ function onRing(i, n) {
   return n > 1 ? { x: Math.sin(angle), y: -Math.cos(angle) } : { x: 0, y: 0 };
 }
 
-/** A disc {x, y, r} for each size, with areas by size, not touching, and centred in a square of the given side. */
-export function placeDiscs(sizes, side) {
+/** A disc {x, y, r} for each size, centred in a square of the given side. At a `fullness` of 1 the closest two touch. */
+export function placeDiscs(sizes, side, fullness) {
   const centres = sizes.map((_, i) => (sizes.length > MOST_ON_A_RING ? sunflower : onRing)(i, sizes.length));
   const largest = Math.max(...sizes);
   const radii = sizes.map((size) => Math.max(Math.sqrt(size / largest), 0.25));
   const room = centres.flatMap((a, i) =>
     centres.slice(0, i).map((b, j) => Math.hypot(a.x - b.x, a.y - b.y) / (radii[i] + radii[j])));
-  const discs = centres.map((centre, i) => ({ ...centre, r: 0.86 * Math.min(1, ...room) * radii[i] }));
+  const discs = centres.map((centre, i) => ({ ...centre, r: fullness * Math.min(1, ...room) * radii[i] }));
   const [across, down] = ["x", "y"].map((axis) =>
     [Math.min(...discs.map((disc) => disc[axis] - disc.r)), Math.max(...discs.map((disc) => disc[axis] + disc.r))]);
   const scale = side / Math.max(across[1] - across[0], down[1] - down[0]);

@@ -3,15 +3,21 @@
 import { drawing, html, panel, svg, table } from "./dom.js";
 import { compact, counted, decimal, name, swatch, whole } from "./format.js";
 
-export const setName = (set) => (set.kind === "group" ? set.name : `around ${set.name}`);
+export function setName({ kind, name: text }) {
+  if (kind !== "group") return `around ${text}`;
+  return /^\d+$/.test(text) ? `group ${text}` : text; // a bare number would read as one more count
+}
+
+/** Green deepens up to the fair share, and orange is mixed in beyond it, fully at half as many again. */
+const heatCell = (count, fair, size) => html("td", {
+  class: count > fair ? "over" : !count && "empty",
+  title: `${whole(count)} of ${whole(size)}; a fair share is at most ${whole(fair)}`,
+  "--filled": Math.min(1, count / Math.max(fair, 1)),
+  "--surplus": count > fair ? Math.min(1, Math.sqrt(2 * (count / fair - 1))) : 0,
+}, compact(count));
 
 function heatRow(set, mark) {
-  const most = Math.max(1, ...set.counts);
-  const cells = set.counts.map((count, column) => html("td", {
-    class: count > set.fair[column] ? "over" : !count && "empty",
-    title: `${whole(count)} of ${whole(set.size)}; a fair share is at most ${whole(set.fair[column])}`,
-    "--heat": count / most,
-  }, count < 1000 ? count : compact(count)));
+  const cells = set.counts.map((count, column) => heatCell(count, set.fair[column], set.size));
   const [enter, leave] = [() => mark(set.members), () => mark([])];
   const pointing = set.members ? { tabindex: 0, onpointerenter: enter, onfocus: enter, onpointerleave: leave, onblur: leave } : {};
   return html("tr", pointing, html("th", { scope: "row" }, name(setName(set))), cells);
@@ -20,7 +26,7 @@ function heatRow(set, mark) {
 export function heatMapPanel({ clusters }, sets, mark) {
   const names = sets.clusters.map((cluster) => String(clusters[cluster].name));
   const caption = [
-    "Members in each cluster; bold on orange is above a fair share.",
+    "Members in each cluster. Bold counts are above a fair share, and the more orange the further.",
     sets.rows.length < sets.total && `The largest and the worst spread of ${whole(sets.total)} sets.`,
     names.length < clusters.length && `${names.length} of ${whole(clusters.length)} clusters.`,
     sets.rows[0].members && "Point at a row to find its members.",
