@@ -5,17 +5,16 @@ is orthogonal to W. The paper's Y spans the feasible vectors and U the rest, so 
 """
 
 from dataclasses import dataclass
-from typing import NamedTuple
 
 import numpy as np
 
+from repsc.rows import Rows
+from repsc.spectral.parts import DensePart, Part, SparsePart
 
-class Part(NamedTuple):
-    """Connected pieces of C that have one shape. Coordinates are √(class size) times the value on a class."""
+# W counts as holding the constant vector when the sine of the angle between them is below this.
+CONSTANT_SINE = 1e-6
 
-    classes: np.ndarray  # pieces × classes of each
-    vectors: np.ndarray  # pieces × classes × vectors, orthonormal
-    complement: bool  # whether the vectors span what W leaves out of a piece (Y), or W itself (U)
+_CLASS_FORM, _VECTOR_FORM = 0, 1  # what a stored basis begins with
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,15 +31,8 @@ class ClassBasis:
     exact: bool  # whether W is all of C's row space
 
     def arrays(self) -> list[np.ndarray]:
-        header = np.array([self.rank, self.span, self.exact, *(part.complement for part in self.parts)], np.int64)
-        return [header, self.class_of, *(array for part in self.parts for array in (part.classes, part.vectors))]
-
-    @classmethod
-    def of_arrays(cls, arrays: list[np.ndarray]) -> "ClassBasis":
-        header, class_of, *rest = arrays
-        rank, span, exact, *complements = header.tolist()
-        parts = [Part(*fields) for fields in zip(rest[::2], rest[1::2], map(bool, complements), strict=True)]
-        return cls(class_of, parts, rank, span, bool(exact))
+        header = np.array([_CLASS_FORM, self.rank, self.span, self.exact], np.int64)
+        return [header, self.class_of, *(array for part in self.parts for array in _part_arrays(part))]
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,19 +49,29 @@ class VectorBasis:
         return self.vectors.shape[1]
 
     def arrays(self) -> list[np.ndarray]:
-        return [np.array([self.span, self.exact, self.converged], np.int64), self.vectors]
-
-    @classmethod
-    def of_arrays(cls, arrays: list[np.ndarray]) -> "VectorBasis":
-        span, exact, converged = arrays[0].tolist()
-        return cls(arrays[1], span, bool(exact), bool(converged))
+        return [np.array([_VECTOR_FORM, self.span, self.exact, self.converged], np.int64), self.vectors]
 
 
 Basis = ClassBasis | VectorBasis
 
-# W counts as holding the constant vector when the sine of the angle between them is below this.
-CONSTANT_SINE = 1e-6
-
 
 def basis_of(arrays: list[np.ndarray]) -> Basis:
-    return ClassBasis.of_arrays(arrays) if arrays[1].ndim == 1 else VectorBasis.of_arrays(arrays)
+    """The inverse of `arrays()`."""
+    header, first, *rest = arrays
+    if header[0] == _VECTOR_FORM:
+        _, span, exact, converged = header.tolist()
+        return VectorBasis(first, span, bool(exact), bool(converged))
+    _, rank, span, exact = header.tolist()
+    return ClassBasis(first, [_part_of(*rest[at : at + 3]) for at in range(0, len(rest), 3)], rank, span, bool(exact))
+
+
+def _part_arrays(part: Part) -> tuple[np.ndarray, ...]:
+    if isinstance(part, SparsePart):
+        return part.classes, *part.rows
+    return part.classes, part.vectors, np.array([part.complement])
+
+
+def _part_of(classes: np.ndarray, second: np.ndarray, third: np.ndarray) -> Part:
+    if classes.ndim == 1:
+        return SparsePart(classes, Rows(second, third))
+    return DensePart(classes, second, bool(third[0]))

@@ -20,12 +20,13 @@ class Budget:
     def of(cls, options: Options) -> "Budget":
         return cls(options.algorithm != "auto", _SCALE[options.effort])
 
-    def affords_exact(self, operations: int, entries: int, node_count: int) -> bool:
+    def affords_exact(self, operations: int, entries: int, node_count: int, k: int) -> bool:
         """Whether rank "auto" goes for an exact basis with so many entries, found in so many operations."""
         if self.precise:
             return operations <= 1.5e11 and entries <= 2.5e7
-        allowance = max(1e6, 16.0 * node_count) * self.scale
-        return operations <= 1500 * allowance and entries <= min(allowance, 2.5e7)
+        allowance = max(1e6, 4.0 * node_count) * self.scale
+        panels = -(-min(k, self.dimensions(node_count)) // WIDTH)  # each product reads the basis once for each
+        return operations <= 1500 * allowance and entries * max(panels / 2, 1) <= min(allowance, 2.5e7)
 
     def dimensions(self, node_count: int) -> int:
         """The most eigenvectors to find. Dense work grows with their square, and memory with their number."""
@@ -37,7 +38,7 @@ class Budget:
         """The most times to multiply a block of this width, where a panel costs so much."""
         block_cost = (cost + _CALL_COST) * width // WIDTH
         if self.precise:
-            return int(max(1e10 / block_cost, 300) * max(self.scale, 1))
+            return int(min(max(1e10 / block_cost, 300), 30_000) * max(self.scale, 1))
         return int(min(max(6e7 / block_cost, 30), 120) * max(self.scale, 0.7))
 
     def rounding(self, k: int) -> tuple[int, float]:

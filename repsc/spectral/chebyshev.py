@@ -17,7 +17,7 @@ from repsc.spectral.product import new_panel
 from repsc.spectral.ritz import Eigenpairs, Operator, Tolerance, rayleigh_ritz
 
 _LOG_GAIN = np.log(1e6)  # any more, and in float32 the fastest-growing vector drowns the others
-_FIRST_DEGREE = 6
+_FIRST_DEGREE = 5
 _SINGLE_NOISE = float(np.finfo(np.float32).eps)
 
 
@@ -49,7 +49,9 @@ def chebyshev(
         if pairs.done(tolerance) >= count or taken + 1 >= steps:
             return pairs
         report(taken / steps)
-        plan = _next_filter(operator, pairs, count, tolerance, min(2 * plan.degree + 2, steps - taken - 1))
+        longest = min(2 * plan.degree + 2, steps - taken - 1)
+        cutoff = _cutoff(operator, pairs, count, longest, first_round=taken == plan.degree + 1)
+        plan = _next_filter(operator, pairs, count, tolerance, cutoff, longest)
 
 
 def _growth(value: np.ndarray | float, cutoff: float, upper: float) -> np.ndarray:
@@ -57,11 +59,20 @@ def _growth(value: np.ndarray | float, cutoff: float, upper: float) -> np.ndarra
     return np.arccosh(1 + np.maximum(2 * (cutoff - value) / (upper - cutoff), 1e-12))
 
 
-def _next_filter(operator: Operator, pairs: Eigenpairs, count: int, tolerance: Tolerance, longest: int) -> _Filter:
-    values, upper, done = pairs.values, operator.upper, pairs.done(tolerance)
+def _cutoff(operator: Operator, pairs: Eigenpairs, count: int, degree: int, first_round: bool) -> float:
+    """Where the unwanted part of the spectrum seems to begin."""
+    # After one round a vector is still a blend of many, whose eigenvalues reach about a residual below its own.
+    values = pairs.values - pairs.residuals if first_round else pairs.values
     # With one eigenvalue all through the block there is no gap, so leave room for the filter to grow.
-    cutoff = max(values[-1], values[count - 1] + (upper - values[count - 1]) / (longest + 1) ** 2)
-    cutoff = min(cutoff, upper - 1e-7 * (upper - operator.lower))
+    room = (operator.upper - values[count - 1]) * (2.5 / (degree + 3)) ** 2
+    cutoff = max(values[-1], max(values[count - 1], operator.lower) + room)
+    return float(min(cutoff, operator.upper - 1e-7 * (operator.upper - operator.lower)))
+
+
+def _next_filter(
+    operator: Operator, pairs: Eigenpairs, count: int, tolerance: Tolerance, cutoff: float, longest: int
+) -> _Filter:
+    values, upper, done = pairs.values, operator.upper, pairs.done(tolerance)
     shortfall = np.maximum(pairs.residuals / tolerance.residuals(values), 1)[:count]
     needed = min(np.max(np.log(2 * shortfall[done:]) / _growth(values[done:count], cutoff, upper)) + 1, longest)
 

@@ -18,8 +18,8 @@ from repsc.spectral.ritz import block_width
 
 _MOST_OPERATIONS = 1e12  # of a factorisation that was asked for: one piece of 10,000 × 10,000
 _MOST_ENTRIES = 5e7  # of its basis: 400 MB
-_QUICK_OPERATIONS = 1e10  # up to here, dense singular vectors cost no more than iteration
-_CHEAP_OPERATIONS = 3e8  # the same for a rank of our own choice, which must cost every job little
+_QUICK_OPERATIONS = 1e10  # up to here, a dense solve for a few singular vectors costs no more than iteration
+_CHEAP_ENTRIES = 300_000  # a rank of our own choice must cost every job little
 
 
 @dataclass(frozen=True, eq=False)
@@ -65,9 +65,8 @@ class _Bases:
     def at_rank(self, rank: int) -> Basis:
         if self.factorisable and rank >= self.survey.rank_bound:
             return self.exact()
-        if self.survey.operations <= _QUICK_OPERATIONS and self.factorisable:
-            return self._truncated(rank)
-        if self.factorisable and 20 * block_width(rank) > self.survey.rank_bound:
+        few = 20 * block_width(rank) <= self.survey.rank_bound
+        if self._truncation_fits(rank, _QUICK_OPERATIONS if few else _MOST_OPERATIONS, _MOST_ENTRIES):
             return self._truncated(rank)
         if rank > (highest := self.highest_iterated_rank):
             raise RankError(
@@ -79,9 +78,8 @@ class _Bases:
     def cheap(self) -> Basis:
         """The paper's rank of N/10 where that costs little, and otherwise what a short iteration finds."""
         rank = max(self.node_count // 10, 1)
-        if self.survey.operations <= max(_CHEAP_OPERATIONS, 10_000 * self.node_count) and (
-            self.survey.entries <= max(1e6, 16 * self.node_count)
-        ):
+        allowance = max(_CHEAP_ENTRIES, 2 * self.node_count)
+        if self._truncation_fits(rank, 1000 * allowance, 2 * allowance):
             return self._truncated(rank)
         return basis_of(self.findings.get("rank-auto", lambda: cheap_basis(self._sets, rank).arrays()))
 
@@ -89,6 +87,10 @@ class _Bases:
     def highest_iterated_rank(self) -> int:
         n = self.node_count
         return max(int(min(_MOST_ENTRIES / n, (_MOST_OPERATIONS / 50 / n) ** 0.5, n / 4)), 12)
+
+    def _truncation_fits(self, rank: int, operations: float, entries: float) -> bool:
+        survey = self.survey
+        return survey.operations <= operations and min(survey.vector_entries, survey.classes * rank) <= entries
 
     def _truncated(self, rank: int) -> Basis:
         return basis_of(self.findings.get(f"dense-{rank}", lambda: truncated_basis(self._reduction, rank).arrays()))
@@ -120,7 +122,7 @@ def _at_rank(bases: _Bases, rank: int, k: int) -> Basis:
 def _automatic(bases: _Bases, k: int, budget: Budget) -> tuple[Basis | None, list[Notice]]:
     n, survey = bases.node_count, bases.survey
     reason = f"R, whose rank is up to {survey.rank_bound:,}, is too large to factorise within this job's budget"
-    if budget.affords_exact(survey.operations, survey.entries, n):
+    if budget.affords_exact(survey.operations, survey.entries, n, k):
         exact = bases.exact()
         if exact.rank <= n - k:
             return exact, []

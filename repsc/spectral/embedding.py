@@ -31,7 +31,7 @@ def embed(
     # A tenth of the promised error, as the estimate of it rests on an estimated gap.
     tolerance = Tolerance(max(1e-9 * operator.low_diagonal, 1e-14 * operator.upper), 1e-5, lowest=0)
     if not budget.precise:
-        tolerance = Tolerance(1e-6, angle=0.03)
+        tolerance = Tolerance(1e-6, angle=0.05)
     pairs = _solve(operator, count, tolerance, budget, rng, report)
     values = pairs.values[:count].copy()
     values[values < np.finfo(pairs.vectors.dtype).eps * operator.upper * 4] = 0

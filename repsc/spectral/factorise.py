@@ -1,7 +1,7 @@
 """Bases from dense factorisations of C's pieces: exact, or from the largest singular values."""
 
 from collections import defaultdict
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -9,30 +9,37 @@ import scipy.linalg
 import scipy.sparse as sp
 
 from repsc.native import spans
-from repsc.spectral.basis import CONSTANT_SINE, ClassBasis, Part
+from repsc.rows import Rows
+from repsc.spectral.basis import CONSTANT_SINE, ClassBasis
+from repsc.spectral.parts import DensePart, Part, RowSpace, SparsePart
 from repsc.spectral.reduction import Batch, Reduction
 
 _SMALL = 32  # pieces no longer than this are factorised many at once
-_SMALL_PIECE_COST = 20_000  # of a call into LAPACK, in multiplications
+_SPARSE_FROM = 100_000  # entries of U, from which a wide piece keeps its rows instead
 _ZERO_PIVOT = 1e-10  # as a share of the largest
 _ZERO_SQUARE = 1e-12  # of a singular value, as a share of the largest in its piece
 
 
 class Survey(NamedTuple):
-    """What a dense factorisation would take, told from the shapes of the pieces."""
+    """What factorising would take at most, told from the shapes of the pieces."""
 
     rank_bound: int
-    operations: int
-    entries: int  # of the exact basis, at most
+    operations: int  # for the exact basis, or for singular values
+    entries: int  # of the exact basis
+    vector_entries: int  # of all singular vectors
     classes: int
 
     @classmethod
     def of(cls, reduction: Reduction) -> "Survey":
         heights, widths = reduction.heights.astype(float), reduction.widths.astype(float)
-        sides = np.minimum(heights, widths)
-        operations = (sides * heights * widths + _SMALL_PIECE_COST)[(widths > 1) & (heights > 0)].sum()
-        entries = (widths * np.minimum(sides, widths // 2)).sum()
-        return cls(int(sides.sum()), int(min(operations, 2.0**62)), int(entries), int(widths.sum()))
+        sides, sparse = np.minimum(heights, widths), _stays_sparse(heights, widths)
+        products = np.where(sparse, sides**3 + sides * reduction.lengths, sides * heights * widths)
+        # A small piece takes a singular value decomposition; a larger one takes a turn of the interpreter.
+        costs = np.where(np.maximum(heights, widths) <= _SMALL, 40 * products + 3e4, products + 5e6)
+        entries = np.where(sparse, sides**2 + reduction.lengths, widths * np.minimum(sides, widths // 2))
+        operations = min(costs[(widths > 1) & (heights > 0)].sum(), 2.0**62)
+        vector_entries = (widths * sides)[widths > 1].sum()
+        return cls(*map(int, (sides.sum(), operations, entries.sum(), vector_entries, widths.sum())))
 
 
 class _Singular(NamedTuple):
@@ -65,6 +72,10 @@ def truncated_basis(reduction: Reduction, rank: int) -> ClassBasis:
         for part in _leading(singular, share.reshape(singular.squares.shape))
     ]
     return _assemble(reduction, parts, exact=not squares[~chosen].any())
+
+
+def _stays_sparse(height: np.ndarray | int, width: np.ndarray | int) -> np.ndarray | bool:
+    return (2 * height <= width) & (height * width > _SPARSE_FROM)
 
 
 def _is_small(batch: Batch) -> bool:
@@ -103,7 +114,7 @@ def _leading(singular: _Singular, chosen: np.ndarray) -> Iterator[Part]:
         vectors = singular.vectors[ranks == rank, :, :rank]
         if complement := 2 * rank > width:
             vectors = np.linalg.qr(vectors, mode="complete")[0][..., rank:]
-        yield Part(singular.classes[ranks == rank], vectors, complement)
+        yield DensePart(singular.classes[ranks == rank], vectors, complement)
 
 
 def _exact_piece(batch: Batch, index: int) -> Part:
@@ -112,6 +123,8 @@ def _exact_piece(batch: Batch, index: int) -> Part:
     height, width = matrix.shape
     if 2 * height <= width:
         _, order, rank = _pivoted_cholesky(_column_products(matrix.T.tocsr()))
+        if _stays_sparse(height, width):
+            return SparsePart(batch.classes[index], Rows.of_matrix(matrix[order[:rank]]))
         vectors = matrix[order[:rank]].T.toarray() * roots
     else:
         factor, order, rank = _pivoted_cholesky(_column_products(matrix))
@@ -120,7 +133,7 @@ def _exact_piece(batch: Batch, index: int) -> Part:
         else:
             bound = scipy.linalg.solve_triangular(factor[:rank, :rank], factor[:rank, rank:], check_finite=False)
             vectors = np.vstack([-bound, np.eye(width - rank)])[np.argsort(order)] / roots
-    return Part(batch.classes[index][None], _orthonormal(vectors)[None], 2 * rank > width)
+    return DensePart(batch.classes[index][None], _orthonormal(vectors)[None], 2 * rank > width)
 
 
 def _pivoted_cholesky(products: np.ndarray) -> tuple[np.ndarray, np.ndarray, int]:
@@ -146,19 +159,22 @@ def _orthonormal(vectors: np.ndarray) -> np.ndarray:
     return scipy.linalg.qr(vectors, mode="economic", overwrite_a=True, check_finite=False)[0]
 
 
-def _assemble(reduction: Reduction, parts: Iterable[Part], exact: bool) -> ClassBasis:
+def _assemble(reduction: Reduction, parts: Sequence[Part], exact: bool) -> ClassBasis:
+    sizes, merged = reduction.class_sizes, _merged(parts)
+    span = len(sizes) - sum(part.classes.size - part.span for part in merged)
+    constant = np.sqrt(sizes / sizes.sum())[:, None]
+    sine = np.linalg.norm(RowSpace(merged, sizes, np.ones(len(sizes))).outside(constant))
+    return ClassBasis(reduction.class_of, merged, span - int(sine < CONSTANT_SINE), span, exact)
+
+
+def _merged(parts: Sequence[Part]) -> list[Part]:
+    """Dense parts of one shape as one, without those that lie wholly in W."""
+    merged: list[Part] = [part for part in parts if isinstance(part, SparsePart)]
     alike = defaultdict(list)
     for part in parts:
-        if part.vectors.size or not part.complement:
+        if isinstance(part, DensePart) and part.span < part.classes.size:
             alike[part.vectors.shape[1:], part.complement].append(part)
-    merged = [
-        Part(np.concatenate([p.classes for p in same]), np.concatenate([p.vectors for p in same]), complement)
-        for (_, complement), same in alike.items()
-    ]
-    constant = np.sqrt(reduction.class_sizes / len(reduction.class_of))
-    span, outside = len(constant), 0.0
-    for classes, vectors, complement in merged:
-        along = vectors @ (vectors.mT @ constant[classes, None])
-        outside += np.square(along if complement else constant[classes, None] - along).sum()
-        span -= len(classes) * (vectors.shape[2] if complement else vectors.shape[1] - vectors.shape[2])
-    return ClassBasis(reduction.class_of, merged, span - int(outside < CONSTANT_SINE**2), span, exact)
+    for (_, complement), same in alike.items():
+        classes, vectors = [part.classes for part in same], [part.vectors for part in same]
+        merged.append(DensePart(np.concatenate(classes), np.concatenate(vectors), complement))
+    return merged

@@ -38,7 +38,8 @@ def fair_constraint(
     constraint = constrain(groups, nodes, "auto", k, budget, cache)
     notices = constraint.notices
     if rank == "auto":
-        notices = [Notice("groups-found", f"R's edges were clustered into {count:,} groups; rank sets how many."), *notices]
+        detail = f"R's edges were clustered into {count:,} groups; rank sets how many."
+        notices = [Notice("groups-found", detail), *notices]
     if constraint.basis is None:
         return replace(constraint, notices=notices)
     state = constraint.cache if findings.all_hit else "miss"

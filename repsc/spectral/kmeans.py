@@ -10,7 +10,7 @@ from repsc.native import kernel, parallel_map, spans
 
 _ITERATIONS = 100
 _SETTLED = 1e-4  # a gain below this share of the cost ends the iteration
-_SCORES_AT_ONCE = 1 << 17
+_PRODUCTS_AT_ONCE = 1 << 15
 
 
 def sample(points: np.ndarray, size: int, rng: np.random.Generator) -> tuple[np.ndarray, np.ndarray]:
@@ -38,41 +38,63 @@ def kmeans(points: np.ndarray, weights: np.ndarray, k: int, work: float, rng: np
     return min(results, key=lambda result: result[0])[1]
 
 
-def scores(points: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """Points × centres: half the squared distance, less a constant per point."""
-    return points @ -centres.T + 0.5 * np.square(centres).sum(axis=1)
+def offsets(centres: np.ndarray) -> np.ndarray:
+    """Less a point's inner products with the centres, these order them as its distances do."""
+    return 0.5 * np.einsum("ij,ij->i", centres, centres)
 
 
 def row_spans(point_count: int, k: int) -> list[tuple[int, int]]:
-    """Pieces of the points whose scores fit in the processor's cache."""
-    return spans(point_count, max(_SCORES_AT_ONCE // k, 64))
+    """Pieces of the points whose inner products with the centres fit in the processor's cache."""
+    return spans(point_count, max(_PRODUCTS_AT_ONCE // k, 128))
 
 
-def recentred(points: np.ndarray, weights: np.ndarray, labels: np.ndarray, centres: np.ndarray) -> np.ndarray:
-    """The mean of each cluster. An empty one keeps its centre."""
-    totals = np.bincount(labels, weights, len(centres))[:, None]
-    return np.divide(_sums(points, weights, labels, len(centres)), totals, out=centres.copy(), where=totals > 0)
+def nearest(points: np.ndarray, centres: np.ndarray, prices: np.ndarray | float = 0) -> tuple[np.ndarray, np.ndarray]:
+    """Each point's cheapest cluster, at half the squared distance plus a price, and by how much it beats the next."""
+    labels, margins = np.empty(len(points), np.int32), np.empty(len(points))
+    costs, pieces = offsets(centres) + prices, row_spans(len(points), len(centres))
+
+    def of_pieces(task: tuple[int, int]) -> None:
+        for start, stop in pieces[slice(*task)]:
+            _best_two(points[start:stop] @ centres.T, costs, labels[start:stop], margins[start:stop])
+
+    parallel_map(of_pieces, spans(len(pieces), 16))
+    return labels, margins
 
 
 def _lloyd(points: np.ndarray, weights: np.ndarray, centres: np.ndarray, iterations: int) -> tuple[float, np.ndarray]:
-    total, cost = float(weights @ np.square(points).sum(axis=1)), np.inf
+    total, cost = float(weights @ np.einsum("ij,ij->i", points, points)), np.inf
     for _ in range(iterations):
-        pieces = row_spans(len(points), len(centres))
-        labels = np.concatenate([scores(points[start:stop], centres).argmin(axis=1) for start, stop in pieces])
-        centres = recentred(points, weights, labels, centres)
-        last, cost = cost, total - np.bincount(labels, weights, len(centres)) @ np.square(centres).sum(axis=1)
+        last, cost = cost, total - recentre(points, weights, nearest(points, centres)[0], centres)
         if last - cost <= _SETTLED * abs(cost):
             break
     return cost, centres
 
 
 @kernel
-def _sums(points: np.ndarray, weights: np.ndarray, labels: np.ndarray, k: int) -> np.ndarray:
-    sums = np.zeros((k, points.shape[1]))
+def recentre(points: np.ndarray, weights: np.ndarray, labels: np.ndarray, centres: np.ndarray) -> float:
+    """Moves each centre to the mean of its points, if it has any. Returns the sum of squares that they explain."""
+    sums, totals, explained = np.zeros(centres.shape), np.zeros(len(centres)), 0.0
     for point in range(len(points)):
+        label, weight = np.uint64(labels[point]), weights[point]
+        totals[label] += weight
         for axis in range(points.shape[1]):
-            sums[labels[point], axis] += weights[point] * points[point, axis]
-    return sums
+            sums[label, axis] += weight * points[point, axis]
+    for cluster in range(len(centres)):
+        for axis in range(points.shape[1] if totals[cluster] else 0):
+            centres[cluster, axis] = sums[cluster, axis] / totals[cluster]
+            explained += centres[cluster, axis] * sums[cluster, axis]
+    return explained
+
+
+@kernel
+def _best_two(products: np.ndarray, costs: np.ndarray, labels: np.ndarray, margins: np.ndarray) -> None:
+    for point in range(len(products)):
+        label, best, second = 0, np.inf, np.inf
+        for cluster in range(len(costs)):
+            cost = costs[cluster] - products[point, cluster]
+            second = min(second, max(best, cost))
+            label, best = cluster if cost < best else label, min(best, cost)
+        labels[point], margins[point] = label, second - best
 
 
 @kernel

@@ -51,7 +51,8 @@ def cheap_basis(sets: Sets, most: int) -> VectorBasis:
     count, tolerance = min(most, width - 4), Tolerance(absolute=-1e-6 * operator.typical, angle=0.05)
     steps = int(np.clip(_CHEAP_WORK * WIDTH // (width * operator.cost), _FEWEST_STEPS, 40))
     pairs = _solve(operator, width, count, tolerance, steps)
-    return _centred(pairs, int(np.clip(pairs.done(tolerance), 1, count)), True)
+    distinct = np.count_nonzero(pairs.values < 1.01 * pairs.values[-1])
+    return _centred(pairs, int(np.clip(min(pairs.done(tolerance), distinct), 1, count)), True)
 
 
 def _solve(operator: _NegatedGram, width: int, count: int, tolerance: Tolerance, steps: int) -> Eigenpairs:

@@ -3,15 +3,16 @@
 With the degrees as the mass this is all that NRepSC needs: its Q = √(YᵀDY) is never formed.
 """
 
+from functools import partial, reduce
 from typing import Protocol
 
 import numpy as np
 
-from repsc.rows import Rows
-from repsc.spectral.basis import Basis, ClassBasis, Part, VectorBasis
+from repsc.native import kernel, parallel_map, spans
+from repsc.spectral.basis import Basis, ClassBasis, VectorBasis
 from repsc.spectral.blocks import Deflation, combine, gram, whitening
-from repsc.spectral.lanes import WIDTH
-from repsc.spectral.product import SparseProduct
+from repsc.spectral.lanes import WIDTH, add_scaled, load, store
+from repsc.spectral.parts import RowSpace
 
 
 class Projector(Protocol):
@@ -48,51 +49,47 @@ class _ClassProjector:
 
     def __init__(self, basis: ClassBasis, mass: np.ndarray) -> None:
         sizes, roots = np.bincount(basis.class_of), np.sqrt(np.bincount(basis.class_of, 1 / mass))
-        class_per_node = Rows(np.arange(len(mass) + 1), basis.class_of)
-        self._sum = SparseProduct(class_per_node.transposed(len(sizes)), scale=1 / roots)
-        self._spread = SparseProduct(class_per_node, scale=1 / (mass * roots[basis.class_of]))
-        self._parts = [_stretched(part, roots / np.sqrt(sizes)) for part in basis.parts]
+        self._class_of, self._class_count = basis.class_of, len(sizes)
+        self._gather = 1 / roots[basis.class_of]
+        self._scatter = self._gather / mass
+        self._w = RowSpace(basis.parts, sizes, roots / np.sqrt(sizes))
+        self._pieces = spans(len(mass), max(1 << 17, 16 * len(sizes)))  # each has its own table of sums
         # The barred space is W with the constant vector added, less its one direction that has a mean.
         added = np.zeros((len(sizes), 0))
         if basis.rank == basis.span:
-            added = _unit(self._outside_w(_unit(self._outside_w(roots[:, None]))))
+            added = _unit(self._w.outside(_unit(self._w.outside(roots[:, None]))))
         mean = (sizes / roots)[:, None]
-        removed = _unit(mean - self._outside_w(mean) + added @ (added.T @ mean))
-        self._corrections = np.hstack([added, removed])
+        removed = _unit(self._w.project(mean.copy()) + added @ (added.T @ mean))
+        self._corrections = np.hstack([added, removed]), np.hstack([added, -removed]).T
         self.dimension = len(mass) - basis.rank
-        dense_entries = sum(part.vectors.size + 20_000 for part in self._parts)
-        self.cost = self._sum.cost + self._spread.cost + 2 * WIDTH * len(sizes) + dense_entries
+        self.cost = 4 * len(mass) + 24 * len(sizes) + sum(part.cost + 10_000 for part in basis.parts)
 
     def project(self, panel: np.ndarray) -> None:
-        sums = self._sum.times(panel)
-        precise = sums.astype(np.float64)
-        along = self._corrections.T @ precise
-        along[-1] *= -1
-        sums[:] = precise - self._outside_w(precise) + self._corrections @ along
-        self._spread.update(panel, sums, factor=-1.0, keep=1.0)
-
-    def _outside_w(self, coordinates: np.ndarray) -> np.ndarray:
-        outside = np.zeros_like(coordinates)
-        for classes, vectors, complement in self._parts:
-            within = coordinates[classes]
-            along = vectors @ (vectors.mT @ within)
-            outside[classes] = along if complement else within - along
-        return outside
-
-
-def _stretched(part: Part, stretch: np.ndarray) -> Part:
-    """The part in coordinates that are stretched by so much per class, and orthonormal again."""
-    factors = stretch[part.classes, None] ** (-1 if part.complement else 1)
-    if not part.vectors.size or factors.min() == factors.max():
-        return part
-    vectors = part.vectors * factors
-    if len(vectors) == 1 and factors.max() < 1e3 * factors.min():
-        # Well conditioned, so Cholesky is as good as Householder, and several times as fast.
-        vectors = combine(vectors[0], whitening(gram(np.ones(vectors.shape[1]), vectors[0]))[0])[None]
-    else:
-        vectors = np.linalg.qr(vectors)[0]
-    return Part(part.classes, vectors, part.complement)
+        sum_piece = partial(_class_sums, panel, self._class_of, self._gather, self._class_count)
+        barred = reduce(np.add, parallel_map(lambda piece: sum_piece(*piece), self._pieces))
+        correction = self._corrections[0] @ (self._corrections[1] @ barred)
+        self._w.project(barred)
+        barred += correction
+        parallel_map(lambda piece: _take_away(panel, self._class_of, self._scatter, barred, *piece), self._pieces)
 
 
 def _unit(column: np.ndarray) -> np.ndarray:
     return column / np.linalg.norm(column)
+
+
+@kernel
+def _class_sums(
+    panel: np.ndarray, class_of: np.ndarray, shares: np.ndarray, count: int, first: int, last: int
+) -> np.ndarray:
+    sums = np.zeros((count, WIDTH))
+    for node in range(np.uint64(first), np.uint64(last)):
+        store(sums, class_of[node], add_scaled(load(sums, class_of[node]), shares[node], load(panel, node)))
+    return sums
+
+
+@kernel
+def _take_away(
+    panel: np.ndarray, class_of: np.ndarray, shares: np.ndarray, amounts: np.ndarray, first: int, last: int
+) -> None:
+    for node in range(np.uint64(first), np.uint64(last)):
+        store(panel, node, add_scaled(load(panel, node), -shares[node], load(amounts, class_of[node])))

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 import scipy.sparse as sp
 
-from repsc.native import kernel, parallel_map
+from repsc.native import kernel
 from repsc.rows import Rows, starts_of
 from repsc.spectral.components import components
 
@@ -38,15 +38,15 @@ class Reduction:
 
     def __init__(self, members: Rows, node_count: int) -> None:
         self._members, self._node_count = members, node_count
-        rows, columns, (piece_of_node, *_) = parallel_map(
-            lambda task: task(), [self._distinct_rows, self._distinct_columns, self._pieces]
-        )
-        self._rows, _, self._repeats = rows
-        self._class_nodes, self.class_of, self.class_sizes = columns
+        self._rows, _, self._repeats = _distinct(fingerprints(members))
+        self._class_nodes, self.class_of, self.class_sizes = _distinct(_column_fingerprints(*members, node_count))
+        piece_of_node = components(node_count, groups=members)
         _, self._piece_of_class = np.unique(piece_of_node[self._class_nodes], return_inverse=True)
         self._piece_of_row = self._piece_of_class[self.class_of[members.items[members.starts[self._rows]]]]
         self.widths = np.bincount(self._piece_of_class)  # classes per piece
         self.heights = np.bincount(self._piece_of_row, minlength=len(self.widths))  # distinct rows per piece
+        # At least the ones in each piece.
+        self.lengths = np.bincount(self._piece_of_row, members.sizes()[self._rows], len(self.widths))
 
     def batches(self) -> Iterator[Batch]:
         """Every piece, gathered by shape."""
@@ -74,15 +74,6 @@ class Reduction:
         kept = stands_for_class[items]
         sizes = np.add.reduceat(kept, self._members.starts[:-1], dtype=np.int64)
         return Rows(starts_of(sizes), self.class_of[items[kept]]).matrix(len(self.class_sizes))[self._rows]
-
-    def _distinct_rows(self) -> tuple[np.ndarray, ...]:
-        return _distinct(fingerprints(self._members))
-
-    def _distinct_columns(self) -> tuple[np.ndarray, ...]:
-        return _distinct(_column_fingerprints(*self._members, self._node_count))
-
-    def _pieces(self) -> tuple[np.ndarray, ...]:
-        return (components(self._node_count, groups=self._members),)
 
 
 def fingerprints(rows: Rows) -> np.ndarray:

@@ -103,7 +103,9 @@ def rayleigh_ritz(operator: Operator, block: np.ndarray) -> Eigenpairs:
     orthonormalise(operator, block)
     width = block.shape[1]
     products = gram(operator.mass, block, image(operator, block))
-    values, rotation = scipy.linalg.eigh(products[:width, width:], products[:width, :width], check_finite=False)
+    # Symmetric to the last digit, or the residuals below would be the square root of float32's rounding error.
+    projected = (products[:width, width:] + products[width:, :width]) / 2
+    values, rotation = scipy.linalg.eigh(projected, products[:width, :width], check_finite=False)
     squares = (rotation * (products[width:, width:] @ rotation)).sum(axis=0) - values**2
     return Eigenpairs(values, combine(block, rotation, out=block), np.sqrt(np.abs(squares)))
 

@@ -9,9 +9,12 @@ from repsc.progress import Progress
 from repsc.sets import Sets
 from repsc.spectral.blocks import gram
 from repsc.spectral.budget import Budget
+from repsc.spectral.factorise import exact_basis
 from repsc.spectral.lanes import WIDTH
 from repsc.spectral.pipeline import cluster
 from repsc.spectral.product import SparseProduct
+from repsc.spectral.projector import projector
+from repsc.spectral.reduction import Reduction
 from repsc.spectral.rounding import round_points
 
 
@@ -24,5 +27,7 @@ def warm_up() -> None:
         sets = Sets.of(representation)
         cluster(graph, representation, sets, Options(k=2), size_bounds=(1, 8), cache=None, progress=Progress())
         # That took a dense solve and no size bounds, which leaves out float32 and balancing.
-        gram(np.ones(len(nodes)), SparseProduct(graph.edges).times(np.zeros((len(nodes), WIDTH), np.float32)))
+        panel, mass = SparseProduct(graph.edges).times(np.zeros((len(nodes), WIDTH), np.float32)), np.ones(len(nodes))
+        projector(exact_basis(Reduction(sets.members, len(nodes))), mass).project(panel)
+        gram(mass, panel)
         round_points(np.array([[0.0], [1.0], [2.0], [9.0]]), 2, (2, 2), 0, Budget(False), np.random.default_rng(0))
