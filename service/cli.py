@@ -3,6 +3,7 @@
 import argparse
 import sys
 from importlib import import_module
+from typing import NoReturn
 
 from service import cluster_command
 
@@ -29,6 +30,11 @@ _ROLES = {
 }
 
 
+class _Parser(argparse.ArgumentParser):
+    def error(self, message: str) -> NoReturn:
+        self.exit(2, f"{self.prog}: {message}; see {self.prog} --help\n")
+
+
 class _Version(argparse.Action):
     def __call__(self, parser: argparse.ArgumentParser, *_: object) -> None:
         print("repsc", import_module("importlib.metadata").version("repsc"))
@@ -36,7 +42,7 @@ class _Version(argparse.Action):
 
 
 def build_parser() -> argparse.ArgumentParser:
-    parser = argparse.ArgumentParser(
+    parser = _Parser(
         prog="repsc",
         description="Split a graph into clusters that keep similar nodes together and spread rivals apart.",
         epilog="The service also reads REPSC_* settings from the environment; a flag overrides its setting.",

@@ -16,7 +16,7 @@ from starlette.concurrency import run_in_threadpool
 
 from service.errors import known_failure
 from worker.failures import Failure
-from worker.processes import describe_exit, die_with_parent, leave_stopping_to_parent
+from worker.processes import describe_exit, settle_fork
 from worker.settings import Settings
 from worker.store.database import Database
 
@@ -59,8 +59,7 @@ def _be_the_fork(task: Task, settings: Settings, parent: int, writing: int) -> N
     """It neither logs nor shares a connection: another thread may have held their locks at the fork."""
     code = 1
     try:
-        die_with_parent(parent)
-        leave_stopping_to_parent()
+        settle_fork(parent)
         signal.alarm(_MOST_SECONDS)
         # A client's socket that stayed open here would hide from the client that the API has closed it. Freezing
         # keeps the collector from closing those numbers again once they are reused.

@@ -25,6 +25,7 @@ from worker.store.records import Job, Role
 
 # Room reserved for a result: an assignment and a balance per node, and the rest.
 _RESULT_BYTES_A_NODE, _RESULT_BYTES = 32, 8192
+_HEADER_BYTES = 64  # of a packed graph
 
 
 @dataclass(frozen=True)
@@ -46,6 +47,32 @@ class _Input:
     shape: Shape
     nodes: list[str]
     packed: bytes | None = None  # unless it is stored already
+
+
+class _StoredGraphs:
+    """Reads only the names of their nodes, and those once if G and R have the same."""
+
+    def __init__(self, database: Database, owner: str) -> None:
+        self._database, self._owner = database, owner
+        self._decoded: dict[bytes, list[str]] = {}
+
+    def resolve(self, role: Role, known_id: str, graph: Graph | GraphReference) -> _Input:
+        if isinstance(graph, Graph):
+            return _Input(known_id, Shape.of(graph), graph.nodes, pack_graph(graph))
+        if not (upload := graphs.get(self._database, self._owner, known_id)):
+            raise Failure(
+                "unknown-graph",
+                f"{role}.id is {quote(known_id)}, but no such graph is stored; it may have expired. "
+                "Send the file to POST /graphs, and use the id that comes back.",
+            )
+        shape = Shape(**{field.name: upload.document[field.name] for field in fields(Shape)})
+        return _Input(known_id, shape, self.nodes(upload.blob))
+
+    def nodes(self, blob: Blob) -> list[str]:
+        prefix = blobs.read(self._database, blob, nodes_length(blobs.read(self._database, blob, _HEADER_BYTES)))
+        if (names := prefix[_HEADER_BYTES:]) not in self._decoded:
+            self._decoded[names] = unpack_nodes(prefix)
+        return self._decoded[names]
 
 
 def limits_of(settings: Settings) -> Limits:
@@ -71,8 +98,9 @@ def submit_request(database: Database, caller: Caller, body: bytes) -> Job:
     fingerprint = _fingerprint(caller, ids, request.options)
     if earlier := _earlier_job(database, caller, fingerprint):
         return earlier
-    graph = _resolve(database, caller.owner, "graph", ids[0], request.graph)
-    representation = _resolve(database, caller.owner, "representation", ids[1], request.representation)
+    stored = _StoredGraphs(database, caller.owner)
+    graph = stored.resolve("graph", ids[0], request.graph)
+    representation = stored.resolve("representation", ids[1], request.representation)
     request.check_closed(graph.nodes, representation.nodes)
     return _submit(database, caller, fingerprint, graph, representation, request.options, request.notices)
 
@@ -84,8 +112,9 @@ def submit_rerun(database: Database, caller: Caller, job: Job, body: bytes) -> J
     fingerprint = _fingerprint(caller, ids, options)
     if earlier := _earlier_job(database, caller, fingerprint):
         return earlier
-    graph = _Input(ids[0], first.graph, _stored_nodes(database, job.blob("graph")))
-    representation = _Input(ids[1], first.representation, _stored_nodes(database, job.blob("representation")))
+    stored = _StoredGraphs(database, caller.owner)
+    graph = _Input(ids[0], first.graph, stored.nodes(job.blob("graph")))
+    representation = _Input(ids[1], first.representation, stored.nodes(job.blob("representation")))
     return _submit(database, caller, fingerprint, graph, representation, options, first.notices)
 
 
@@ -99,23 +128,6 @@ def _changed(options: Options, changes: object) -> Options:
     merged = options.model_dump(exclude_unset=True, exclude=replaced) | changes
     resettable = Options.model_fields.keys()
     return parse_options({name: value for name, value in merged.items() if value is not None or name not in resettable})
-
-
-def _resolve(database: Database, owner: str, role: Role, known_id: str, graph: Graph | GraphReference) -> _Input:
-    if isinstance(graph, Graph):
-        return _Input(known_id, Shape.of(graph), graph.nodes, pack_graph(graph))
-    if not (upload := graphs.get(database, owner, known_id)):
-        raise Failure(
-            "unknown-graph",
-            f"{role}.id is {quote(known_id)}, but no such graph is stored; it may have expired. "
-            "Send the file to POST /graphs, and use the id that comes back.",
-        )
-    shape = Shape(**{field.name: upload.document[field.name] for field in fields(Shape)})
-    return _Input(known_id, shape, _stored_nodes(database, upload.blob))
-
-
-def _stored_nodes(database: Database, blob: Blob) -> list[str]:
-    return unpack_nodes(blobs.read(database, blob, nodes_length(blobs.read(database, blob, 64))))
 
 
 def _submit(

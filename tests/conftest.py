@@ -2,6 +2,7 @@ from contextlib import ExitStack
 
 import pytest
 
+from tests.programs import require_program
 from tests.support import RedisServer, Service
 
 
@@ -27,6 +28,5 @@ def start_service(stopped_afterwards, tmp_path_factory):
 
 @pytest.fixture
 def redis_server(stopped_afterwards, tmp_path_factory):
-    if not RedisServer.available:
-        pytest.skip("redis-server is not installed")
+    require_program("redis-server")
     return stopped_afterwards(RedisServer(tmp_path_factory.mktemp("redis")))

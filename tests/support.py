@@ -2,7 +2,6 @@
 
 import json
 import os
-import shutil
 import socket
 import subprocess
 import sys
@@ -105,8 +104,6 @@ class Process:
 
 class RedisServer(Process):
     """The system's redis-server, set up as in production."""
-
-    available = shutil.which("redis-server") is not None
 
     def __init__(self, folder):
         port = free_port()

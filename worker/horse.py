@@ -5,18 +5,15 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-import orjson
-
 import repsc.formats
 import repsc.solve
 from repsc.errors import RepscError
 from repsc.formats.stored import StoredGraphError, unpack_graph
 from repsc.native import thread_limit
-from repsc.overview import overview
 from repsc.problem import Problem
-from repsc.result import Result
 from worker.board import Board
 from worker.failures import Failure
+from worker.results import outcome_of
 from worker.specification import Specification
 from worker.store import blobs
 from worker.store.attempts import Attempt, Outcome
@@ -53,7 +50,7 @@ def _compute(attempt: Attempt, board: Board) -> Outcome:
     with _killed_after(attempt.database.settings.max_job_seconds), thread_limit(board.threads):
         result = repsc.solve.solve(problem, cache=bases, listener=board.report)
         board.report("storing", 1.0)
-        return _outcome_of(result)
+        return outcome_of(result)
 
 
 def _load(attempt: Attempt) -> Problem:
@@ -63,17 +60,6 @@ def _load(attempt: Attempt) -> Problem:
     check_format(attempt.job.fields)
     job = Specification.unpack(read("request"))
     return Problem.build(unpack_graph(read("graph")), unpack_graph(read("representation")), job.options, job.notices)
-
-
-def _outcome_of(result: Result) -> Outcome:
-    """The JSON is written here, once, and sent to clients as it is."""
-    values: dict[Role, bytes] = {
-        "assignments": orjson.dumps(result.assignments()),
-        "result": orjson.dumps(result.document(assignments=False))[1:-1],  # its members, to follow the assignments
-        "overview": orjson.dumps(overview(result)),
-        "balance": result.node_balance.astype("<f8").tobytes(),
-    }
-    return Outcome(values, result.metrics, result.diagnostics["seconds"], result.diagnostics["cache"])
 
 
 def _failure_of(error: Exception) -> Failure:

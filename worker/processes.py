@@ -6,6 +6,8 @@ import signal
 import sys
 import threading
 import time
+from contextlib import suppress
+from pathlib import Path
 
 _PR_SET_PDEATHSIG = 1
 _prctl = ctypes.CDLL(None).prctl if sys.platform == "linux" else None
@@ -27,10 +29,13 @@ def _exit_when_orphaned(parent: int) -> None:
     os._exit(1)
 
 
-def leave_stopping_to_parent() -> None:
-    """A terminal or an init system signals the whole family; the parent then decides when its fork ends."""
-    signal.signal(signal.SIGINT, signal.SIG_IGN)
-    signal.signal(signal.SIGTERM, signal.SIG_IGN)
+def settle_fork(parent: int) -> None:
+    """Makes a fork that does one piece of work its parent's to stop, and the first to go if memory runs out."""
+    die_with_parent(parent)
+    for number in (signal.SIGINT, signal.SIGTERM):  # a terminal or an init system signals the whole family
+        signal.signal(number, signal.SIG_IGN)
+    with suppress(OSError):
+        Path("/proc/self/oom_score_adj").write_text("1000")
 
 
 def describe_exit(code: int) -> str:

@@ -19,7 +19,7 @@ from rq.worker_registration import clean_worker_registry
 
 from worker import horse
 from worker.logs import log_context
-from worker.processes import die_with_parent, leave_stopping_to_parent
+from worker.processes import settle_fork
 from worker.settings import Settings
 from worker.store import upkeep
 from worker.store.attempts import Attempt
@@ -128,8 +128,7 @@ class JobWorker(Worker):
     def main_work_horse(self, job: Job, queue: Queue) -> None:
         try:
             assert self.pid and self._watch
-            die_with_parent(self.pid)
-            leave_stopping_to_parent()
+            settle_fork(self.pid)
             horse.run(self._watch.attempt, self._watch.board)
         except BaseException:
             log.exception("The work horse met a fault in repsc")

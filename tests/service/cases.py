@@ -12,6 +12,8 @@ from tests.support import eventually, is_gone
 
 TRIANGLES = [["a", "b"], ["b", "c"], ["a", "c"], ["c", "d"], ["d", "e"], ["e", "f"], ["d", "f"]]
 SMALL = {"graph": {"edges": TRIANGLES}, "representation": {"groups": {"nic": ["a", "f"]}}, "k": 2}
+_RING = {"edges": [[node, (node + 1) % 7] for node in range(7)]}
+IMPOSSIBLE_RANK = {"graph": _RING, "representation": _RING, "k": 3, "algorithm": "nrepsc", "rank": "exact"}
 WAIT = {"Prefer": "wait=60"}
 
 

@@ -20,8 +20,13 @@ def test_help_names_every_command(tmp_path):
 
 
 @pytest.mark.parametrize(
-    ("words", "cause"), [(["worker"], "REPSC_REDIS_URL"), (["serve", "--workers", "-1"], "REPSC_WORKERS is -1")]
+    ("words", "cause"),
+    [
+        (["worker"], "REPSC_REDIS_URL"),
+        (["api", "--port", "x"], "'x'"),
+        (["serve", "--workers", "-1"], "REPSC_WORKERS is -1"),
+    ],
 )
 def test_a_command_that_cannot_start_says_why_in_one_line(tmp_path, words, cause):
     ended = run_repsc(*words, folder=tmp_path)
-    assert ended.returncode == 1 and cause in ended.stderr and ended.stderr.count("\n") == 1
+    assert ended.returncode != 0 and cause in ended.stderr and ended.stderr.count("\n") == 1

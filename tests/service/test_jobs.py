@@ -10,7 +10,7 @@ from repsc.formats.request import read_request
 from repsc.generators.examples import EXAMPLES
 from repsc.problem import Problem
 from repsc.solve import solve
-from tests.service.cases import SMALL, TRIANGLES, WAIT, held_job, problem, samples, slow
+from tests.service.cases import IMPOSSIBLE_RANK, SMALL, TRIANGLES, WAIT, held_job, problem, samples, slow
 from tests.support import eventually, is_gone
 
 
@@ -129,9 +129,7 @@ def test_the_second_job_on_a_representation_hits_the_cache_and_agrees(service):
 
 
 def test_a_job_without_an_answer_fails_once_with_a_problem(service):
-    ring = {"edges": [[node, (node + 1) % 7] for node in range(7)]}
-    request = {"graph": ring, "representation": ring, "k": 3, "algorithm": "nrepsc", "rank": "exact"}
-    job = service.client.post("/jobs", json=request, headers=WAIT).json()
+    job = service.client.post("/jobs", json=IMPOSSIBLE_RANK, headers=WAIT).json()
     assert (job["status"], job["attempts"], job["result"]) == ("failed", 1, None)
     assert job["error"]["type"] == "urn:repsc:problem:rank-unattainable" and "rank" in job["error"]["detail"]
 

@@ -7,14 +7,14 @@ from types import SimpleNamespace
 
 import pytest
 
+from tests.programs import require_program
 from tests.service.cases import SMALL, WAIT, freeze_fork, problem, samples, slow
 from tests.support import READY_SECONDS, REPSC, Process, RedisServer, Service, eventually, is_gone, run_repsc
-
-pytestmark = pytest.mark.skipif(not RedisServer.available, reason="redis-server is not installed")
 
 
 @pytest.fixture(scope="module")
 def fleet(tmp_path_factory):
+    require_program("redis-server")
     folder = tmp_path_factory.mktemp("fleet")
     with ExitStack() as stack:
         redis = stack.enter_context(RedisServer(folder / "redis"))

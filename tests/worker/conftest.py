@@ -4,6 +4,7 @@ import pytest
 import redis
 
 from service.embedded import server_command
+from tests.programs import require_program
 from tests.support import Process, RedisServer, eventually
 from worker.settings import Settings
 from worker.store.database import Database
@@ -16,11 +17,10 @@ def server(request, tmp_path_factory):
     if request.param == "valkey":
         with Process(server_command(), folder):
             yield folder, None
-    elif RedisServer.available:
+    else:
+        require_program("redis-server")
         with RedisServer(folder) as running:
             yield folder, running.url
-    else:
-        pytest.skip("redis-server is not installed")
 
 
 @pytest.fixture

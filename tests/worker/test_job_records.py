@@ -185,17 +185,17 @@ def test_in_any_order_of_events_a_final_state_is_final_and_deletion_leaves_nothi
     events = [
         lambda: known.append(submit(database, idempotency=rng.choice([None, "a", "b"]))),
         lambda: attempts.extend(filter(None, [claim(database, rng.choice(known[-3:]), str(rng.random()))])),
-        lambda: rng.choice(attempts[-3:]).succeed(outcome(rng.randbytes(9))),
-        lambda: rng.choice(attempts[-3:]).fail(Failure("time-limit", "slow")),
-        lambda: rng.choice(attempts[-3:]).lose("killed"),
-        lambda: rng.choice(attempts[-3:]).hand_back(),
+        lambda: rng.choice(attempts[-2:]).succeed(outcome(rng.randbytes(9))),
+        lambda: rng.choice(attempts[-2:]).fail(Failure("time-limit", "slow")),
+        lambda: rng.choice(attempts[-2:]).lose("killed"),
+        lambda: rng.choice(attempts[-2:]).hand_back(),
         lambda: (end_lease(database, rng.choice(known[-3:])), sweep(database)),
         lambda: jobs.cancel(database, OWNER, rng.choice(known[-3:]).id),
         lambda: jobs.delete(database, OWNER, rng.choice(known[-3:]).id),
         lambda: graphs.put(database, OWNER, {"id": "g"}, b"G"),
         lambda: graphs.delete(database, OWNER, "g"),
     ]
-    for event in rng.choices(events, [3, 5, *[1] * 9], k=200):
+    for event in rng.choices(events, [4, 8, 3, *[1] * 8], k=200):
         event()
         listed = jobs.page(database, OWNER, None, 200, None)[0]
         assert sorted(queue(database)) == sorted(job.id for job in listed if job.status == "queued")

@@ -1,0 +1,37 @@
+"""The data folders of all stored formats still open."""
+
+import json
+import shutil
+from pathlib import Path
+
+import pytest
+
+from tests.service.cases import WAIT
+from tests.support import Service
+from worker.store.database import FORMAT
+
+FIXTURES = Path(__file__).parents[1] / "fixtures"
+
+
+def holds(found, expected):
+    """A later release may add fields, and nothing else."""
+    if isinstance(expected, dict):
+        return all(name in found and holds(found[name], value) for name, value in expected.items())
+    return found == expected
+
+
+@pytest.mark.parametrize("version", range(1, FORMAT + 1))
+def test_a_stored_folder_serves_its_results_and_runs_its_queue(version, tmp_path):
+    shutil.copytree(FIXTURES / f"format-{version}/data", tmp_path / "repsc-data")
+    expected = json.loads((FIXTURES / f"format-{version}/expected.json").read_text())
+    with Service(tmp_path) as service:
+        for path, answer in expected["answers"].items():
+            reply = service.client.get(path)
+            assert holds(reply.text if isinstance(answer, str) else reply.json(), answer), path
+        queued = expected["queued"]
+        assert service.submit(queued["request"], **{"Idempotency-Key": queued["key"]}) == queued["id"]
+        assert service.wait(queued["id"])["result"]["assignments"]["a"] == "m2"
+        listed = service.client.get("/jobs").json()["jobs"]
+        assert [job["status"] for job in listed] == ["succeeded", "cancelled", "failed", "succeeded"]
+        rerun = service.client.post(f"/jobs/{listed[-1]['id']}/rerun", json={"k": 3}, headers=WAIT)
+        assert rerun.json()["status"] == "succeeded"

@@ -1,0 +1,47 @@
+import re
+from pathlib import Path
+
+import pytest
+
+from repsc.formats import Limits
+from service.intake import limits_of
+from worker.failures import KINDS
+from worker.settings import Settings, StartError, load_settings
+
+DOCS = Path(__file__).parents[2] / "docs"
+
+
+def test_the_manual_lists_every_setting_with_its_default(monkeypatch):
+    rows = dict(re.findall(r"^\| `REPSC_(\w+)` \| (?:`([^`]*)`|none)", (DOCS / "operations.md").read_text(), re.M))
+    assert list(rows) == [name.upper() for name in Settings.model_fields]
+    for name, default in rows.items():
+        monkeypatch.setenv(f"REPSC_{name}", default)
+    assert dict(load_settings()) == {name: field.default for name, field in Settings.model_fields.items()}
+
+
+def test_the_manual_lists_every_type_of_problem():
+    rows = re.findall(r"^\| (\d{3}) \| `([a-z-]+)` \|", (DOCS / "api.md").read_text(), re.M)
+    assert {code: int(status) for status, code in rows} == {code: status for code, (status, _) in KINDS.items()}
+
+
+def test_the_service_and_the_package_read_the_same_files_by_default():
+    assert limits_of(Settings()) == Limits()
+
+
+def test_lists_are_separated_by_commas_and_keys_stay_out_of_sight(monkeypatch):
+    monkeypatch.setenv("REPSC_API_KEYS", "first-key, second-key,")
+    monkeypatch.setenv("REPSC_REDIS_URL", "redis://:password@127.0.0.1")
+    settings = load_settings()
+    assert [key.get_secret_value() for key in settings.api_keys] == ["first-key", "second-key"]
+    assert "first-key" not in repr(settings) and "password" not in repr(settings)
+
+
+@pytest.mark.parametrize(
+    ("name", "value", "shown"),
+    [("PORT", "http", "'http'"), ("MAX_ATTEMPTS", "0", "'0'"), ("REDIS_URL", "host:secret", "invalid")],
+)
+def test_a_bad_setting_is_named(monkeypatch, name, value, shown):
+    monkeypatch.setenv(f"REPSC_{name}", value)
+    with pytest.raises(StartError, match=f"^REPSC_{name} is {shown}: it should") as caught:
+        load_settings()
+    assert "secret" not in str(caught.value)
