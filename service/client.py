@@ -13,7 +13,7 @@ from urllib.request import HTTPRedirectHandler, ProxyHandler, Request, build_ope
 _PASSING_STATUSES = (429, 502, 503, 504)
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _SOCKET_SECONDS = 300
-_LONGEST_PAUSE_SECONDS = 5.0
+_SHORTEST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.1, 5.0
 
 
 class ServiceError(Exception):
@@ -69,6 +69,7 @@ class Client:
                 raise ServiceError(job["error"]["detail"] if job["error"] else f"The job was {job['status']}.")
             if on_progress:
                 on_progress(job["progress"]["stage"], job["progress"]["fraction"])
+            time.sleep(_SHORTEST_PAUSE_SECONDS)  # a proxy may have dropped Prefer
 
     def json(self, method: str, path: str, body: bytes | None = None, headers: Mapping[str, str] | None = None) -> Any:
         answer = self.call(method, path, body, headers)
@@ -81,7 +82,7 @@ class Client:
         self, method: str, path: str, body: bytes | None = None, headers: Mapping[str, str] | None = None
     ) -> bytes:
         request = Request(self._url + path, body, {**self._headers, **(headers or {})}, method=method)
-        deadline, pause = None, 0.1
+        deadline, pause = None, _SHORTEST_PAUSE_SECONDS
         while True:
             try:
                 return self._attempt(request)
