@@ -1,7 +1,5 @@
 """The way through the engine: basis, embedding, labels, refinement, metrics."""
 
-from typing import Any
-
 import numpy as np
 
 from repsc import spectral
@@ -14,6 +12,8 @@ from repsc.placement.audit import breaches
 from repsc.placement.rules import NOWHERE
 from repsc.problem import Problem
 from repsc.progress import Listener, Progress
+from repsc.refine.calibration import random_split
+from repsc.refine.search import refine
 from repsc.result import Result
 from repsc.spectral.cache import BasisCache
 
@@ -30,34 +30,54 @@ def solve(problem: Problem, *, cache: BasisCache | None = None, listener: Listen
         cache=cache,
         progress=progress,
     )
-    labels, notices = start.labels, [*problem.notices, *start.notices]
-    diagnostics: dict[str, Any] = {
+    labels, origin, notices = start.labels, "spectral", [*problem.notices, *start.notices]
+    if problem.options.refined:
+        with progress.stage("refining"):
+            labels, origin, found = refine(problem, labels, progress.reach)
+        notices += found
+    elif problem.options.algorithm != "auto":
+        notices += _degeneracy(labels, problem.rules.cluster_count)
+    with progress.stage("metrics"):
+        for breach in breaches(problem.rules, labels):
+            raise RuntimeError(f"The search broke a hard rule: {breach}.")
+        baselines = _measure_all(problem, labels, start.labels)
+    diagnostics = {
         "algorithm": start.algorithm,
         "refined": problem.options.refined,
-        "start": "spectral",
+        "start": origin,
         "constraint": start.constraint,
         "rank": start.rank,
         "cache": start.cache,
         "eigenvalues": start.eigenvalues,
         "seconds": progress.seconds,
     }
-    with progress.stage("metrics"):
-        baselines = _measure_all(problem, labels, start.labels)
     return Result(problem, labels, baselines.pop("result"), baselines, diagnostics, notices)
 
 
 def warm_up() -> None:
     """Compiles or loads every kernel, on one thread so that a fork afterwards is safe."""
-    ring = np.arange(12)
-    graph = Graph.build([str(node) for node in ring], ring, np.roll(ring, 1), groups={"a": ring[:4]})
+    ring = np.arange(60)
+    graph = Graph.build([str(node) for node in ring], ring, np.roll(ring, 1), groups={"a": ring[:20]})
+    options = parse_options({"k": 2, "effort": "fast", "min_balance": 0.5, "apart": [[0, 1]]})
     with thread_limit(1):
         spectral.warm_up()
-        solve(Problem.build(graph, graph, parse_options({"k": 2}))).node_balance
+        solve(Problem.build(graph, graph, options))
+
+
+def _degeneracy(labels: np.ndarray, k: int) -> list[Notice]:
+    sizes, even = np.bincount(labels, minlength=k), len(labels) / k
+    if sizes.min() >= even / 5 and sizes.max() <= 5 * even:
+        return []
+    detail = (
+        f"The clusters hold from {sizes.min():,} to {sizes.max():,} nodes, as the paper's relaxation often gives on "
+        'irregular graphs; algorithm "auto" keeps sizes even and spreads the sets.'
+    )
+    return [Notice("degenerate-clusters", detail)]
 
 
 def _measure_all(problem: Problem, labels: np.ndarray, unrefined: np.ndarray) -> dict[str, dict[str, float]]:
     rules = problem.rules
-    splits = {"result": labels, "random": np.random.default_rng(0).permutation(len(labels)) % rules.cluster_count}
+    splits = {"result": labels, "random": random_split(problem)}
     if unrefined is not labels:
         splits["spectral"] = unrefined
     if problem.options.previous is not None:

@@ -1,0 +1,1 @@
+"""The discrete search that turns a spectral start into a placement that truly spreads."""

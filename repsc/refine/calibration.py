@@ -1,0 +1,56 @@
+"""Gives `spread` the same meaning on every problem, by measuring the excess at three landmarks.
+
+0 is the least cut, 0.5 lies just below a random split's excess, and 1 is the least excess.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from repsc.metrics import spread_of
+from repsc.problem import Problem
+from repsc.refine.goal import Goal
+
+# The price of excess at the default, in units of parity: spreading that is this cheap is always bought.
+_DEFAULT_PRICE = 0.5
+# Not a small number, or a graph generated from the same seed could line up with the split.
+_SEED = 0x5EED5B117
+
+
+def random_split(problem: Problem) -> np.ndarray:
+    """Nodes dealt out evenly: the baseline that results report."""
+    order = np.random.default_rng(_SEED).permutation(len(problem.nodes))
+    return (order % problem.rules.cluster_count).astype(np.int32)
+
+
+def spread_to_beat(problem: Problem) -> tuple[float, float]:
+    """An excess below nearly every random split's and not above the reported one's, and that one's least balance."""
+    sets, shares, n = problem.sets, problem.rules.shares, len(problem.nodes)
+    if not len(sets):
+        return 0.0, 0.0
+    reported = spread_of(sets, random_split(problem), shares)
+    in_proportion = np.searchsorted(np.cumsum(shares)[:-1] * n, np.arange(n) + 0.5).astype(np.int32)
+    rng, draws = np.random.default_rng(_SEED + 1), min(3_000_000 // (n + len(sets.members.items)), 32)
+    found = [spread_of(sets, rng.permutation(in_proportion), shares).excess.sum() for _ in range(max(draws, 1))]
+    mean = float(np.mean(found))
+    excess = min(float(np.clip(mean - 1.5 * np.std(found), 0.5 * mean, 0.97 * mean)), reported.excess.sum())
+    # Clusters with capacities differ in size or stay empty, so equal counts are no aim there.
+    return excess, 0.0 if problem.rules.has_capacities else float(reported.balance.min())
+
+
+def calibrated(goal: Goal, spread: float, random_balance: float, excess_under: Callable[[Goal], float]) -> Goal:
+    """`goal` is that of spread 0, and `excess_under` runs a short search."""
+    middle = goal.random_excess
+    if spread == 0:
+        return goal
+    if spread < 0.5:
+        loosest = max(excess_under(goal), middle)
+        # The price falls away steeply, so that it is the target that sets the pace.
+        return goal.aiming_at(loosest + (middle - loosest) * 2 * spread, _DEFAULT_PRICE * max((2 * spread) ** 8, 2e-3))
+    # Excess counts members, so on its own it would give up a small group to spare the cut of a large one.
+    goal = replace(goal, min_balance=goal.min_balance or random_balance)
+    price = _DEFAULT_PRICE * (2 * spread) ** 2
+    tightest = min(excess_under(goal.aiming_at(0, price)), middle) if 0.5 < spread < 1 else 0
+    # The last of the excess costs the most cut, so the steps shorten towards it.
+    return goal.aiming_at(tightest + (middle - tightest) * (2 - 2 * spread) ** 1.5, price)

@@ -1,0 +1,92 @@
+"""Takes each unit's best single move until none gains. It draws no random numbers."""
+
+import numpy as np
+
+from repsc.native import inlined, tight_kernel
+from repsc.placement.rules import NOWHERE
+from repsc.refine.level import COPIES, GATHER, KIND, SPREAD, Level
+from repsc.refine.moves import (
+    ALONE,
+    Prices,
+    commit,
+    evaluate,
+    least_row_cost,
+    lone_change,
+    strain_change,
+    windows_can_gain,
+)
+from repsc.refine.state import DEFICIT, EXCESS, State, leans_in, length_of
+
+# Weights are whole numbers, so anything this small is rounding.
+_LEAST_GAIN = 1e-4
+_MOST_CANDIDATES = 128
+
+
+def descend(level: Level, state: State, prices: Prices, budget: float) -> None:
+    """Stops at a local optimum, or after the pass in which `budget` work is spent. No load leaves its bounds."""
+    _descend(level, state, prices, int(budget), np.full(level.k, -1, np.int64))
+
+
+@inlined
+def _candidate(level: Level, state: State, u: int, index: int) -> int:
+    """Every cluster, or of very many: the unit's previous ones, a run of others, and its neighbours'."""
+    if level.k <= _MOST_CANDIDATES:
+        return index
+    if index < length_of(level.homes, u):
+        return level.homes.items[level.homes.starts[u] + index]
+    back = _MOST_CANDIDATES - index
+    if back <= length_of(level.edges, u):
+        return state.labels[level.edges.items[level.edges.starts[u + 1] - back]]
+    return (u * 7919 + index) % level.k if index < _MOST_CANDIDATES // 8 else NOWHERE
+
+
+@inlined
+def _most_to_gain(level: Level, state: State, prices: Prices, u: int, a: int) -> float:
+    """A bound on what the unit's rows can gain by any move. For most units it rules out every move."""
+    if windows_can_gain(state, prices):
+        return np.inf
+    per_excess = prices.excess + prices.surcharge * (state.totals[EXCESS] > prices.target)
+    per_deficit = prices.deficit * (state.totals[DEFICIT] > 0)
+    gain = 0.0
+    for position in range(level.memberships.starts[u], level.memberships.starts[u + 1]):
+        row = level.memberships.items[position]
+        if level.rows[row, KIND] == GATHER:
+            return np.inf
+        if level.rows[row, KIND] == SPREAD:
+            members = level.rows[row, COPIES] * level.memberships.amounts[position]
+            gain += members * (per_deficit + per_excess * (leans_in(level, state, row, a, a)[0] > 1))
+    return gain
+
+
+@tight_kernel
+def _descend(level: Level, state: State, prices: Prices, budget: int, tried: np.ndarray) -> None:
+    work, visit, moved = 0, 0, True
+    while moved and work <= budget:
+        moved = False
+        for u in range(len(state.labels)):
+            if level.pinned[u] != NOWHERE:
+                continue
+            a, visit = np.int64(state.labels[u]), visit + 1
+            tried[a] = visit
+            best, best_cost, hope = a, -_LEAST_GAIN, _most_to_gain(level, state, prices, u, a)
+            work += length_of(level.memberships, u)
+            for index in range(min(level.k, _MOST_CANDIDATES)):
+                b = _candidate(level, state, u, index)
+                if b == NOWHERE or tried[b] == visit:
+                    continue
+                tried[b] = visit
+                cut, moves, spent = lone_change(level, state, u, a, b)
+                work += spent - 1
+                room = best_cost - prices.cut * cut - prices.move * moves
+                if -hope >= room:
+                    continue
+                work += length_of(level.memberships, u)
+                if least_row_cost(level, state, prices, u, a, b) >= room:
+                    continue
+                change = evaluate(level, state, prices, u, ALONE, a, b)
+                work += change.work
+                if change.cost < best_cost and strain_change(level, state, u, ALONE, a, b, np.inf) <= 0:
+                    best, best_cost, best_change = b, change.cost, change
+            if best != a:
+                work += commit(level, state, best_change, u, ALONE, a, best)
+                moved = True

@@ -1,0 +1,30 @@
+"""Renames clusters so that a fresh placement agrees with the pins and with `previous`."""
+
+import numpy as np
+import scipy.sparse as sp
+from scipy.sparse.csgraph import min_weight_full_bipartite_matching
+
+from repsc.placement.rules import NOWHERE
+from repsc.refine.level import Level
+
+
+def with_familiar_names(level: Level, labels: np.ndarray) -> np.ndarray:
+    """Only clusters with the same bounds and share trade names, so loads, cut and spread stay as they are."""
+    k, pinned = level.k, np.flatnonzero(level.pinned != NOWHERE)
+    if not len(pinned) and not len(level.homes.items):
+        return labels
+    holders = np.concatenate([np.repeat(labels, level.homes.lengths()), labels[pinned]])
+    wishes = np.concatenate([level.homes.items, level.pinned[pinned]])
+    votes = np.concatenate([level.homes.amounts, np.full(len(pinned), level.sizes.sum() + 1.0)])
+    traits = np.column_stack([level.lower, level.upper, level.shares.view(np.int64)])
+    kind = np.unique(traits, axis=0, return_inverse=True)[1].ravel()
+    alike = kind[holders] == kind[wishes]
+    agreement = sp.csr_array((2 * votes[alike], (holders[alike], wishes[alike])), shape=(k, k))
+    # Each cluster may also stay unmatched, through a column of its own, and then takes a leftover name.
+    choices = sp.hstack([agreement, sp.eye_array(k)], format="csr")
+    names = min_weight_full_bipartite_matching(choices, maximize=True)[1]
+    unmatched, leftover = np.flatnonzero(names >= k), np.setdiff1d(np.arange(k), names)
+    names[unmatched[np.argsort(kind[unmatched], kind="stable")]] = leftover[np.argsort(kind[leftover], kind="stable")]
+    labels = names[labels]
+    labels[pinned] = level.pinned[pinned]
+    return labels

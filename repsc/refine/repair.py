@@ -1,0 +1,175 @@
+"""Makes a placement valid, by moves and swaps out of the clusters that break a rule.
+
+Where nothing helps, the broken rules are made dearer until something does (Morris's breakout method),
+so the search leaves local minima without a temperature and does not touch what is in order.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from repsc.native import inlined, tight_kernel
+from repsc.placement.rules import NOWHERE
+from repsc.refine.level import APART, KIND, Level
+from repsc.refine.moves import ALONE, Prices, commit, evaluate, strain_change
+from repsc.refine.state import MOVES, State, below, leans_in
+
+_SUSPECTS = 64
+_TRIALS = 1024
+_RISE = 1.3
+_RISES_PER_EASING = 16
+_EASE = 0.98
+
+
+class _Books(NamedTuple):
+    """Each cluster's units as a ring, and the clusters that may break a rule."""
+
+    following: np.ndarray  # per unit, then per cluster for the ring's head
+    preceding: np.ndarray
+    doubtful: np.ndarray  # a set of clusters in no order
+    is_doubtful: np.ndarray
+    suspects: np.ndarray
+    base_pressure: np.ndarray
+
+
+def repair(level: Level, state: State, prices: Prices, budget: float) -> bool:
+    """Whether loads, `apart` and max_moves all hold in the end. Prices are in nodes of mean demand out of bounds."""
+    n, k = level.unit_count, level.k
+    ring = np.arange(n + k)
+    books = _Books(
+        ring, ring.copy(), np.arange(k), np.ones(k, bool), np.zeros(_SUSPECTS, np.int64), state.pressure[0].copy()
+    )
+    valid = _repair(level, state, books, prices, int(budget))
+    state.pressure[:], state.urgency[:] = books.base_pressure, 1
+    return valid
+
+
+@inlined
+def _file_under(books: _Books, entry: int, after: int) -> None:
+    following, preceding = books.following, books.preceding
+    following[preceding[entry]], preceding[following[entry]] = following[entry], preceding[entry]
+    following[entry], preceding[entry] = following[after], after
+    preceding[following[after]] = entry
+    following[after] = entry
+
+
+@inlined
+def _is_suspect(level: Level, state: State, u: int, a: int, rise: float) -> bool:
+    """Whether the unit adds to an overload or clashes. Its clashes grow dearer by `rise`."""
+    found = False
+    for resource in range(level.demand.shape[1]):
+        found |= level.demand[u, resource] > 0 and state.loads[a, resource] > level.upper[a, resource]
+    position = np.int64(level.memberships.starts[u + 1]) - 1
+    while position >= level.memberships.starts[u] and level.rows[level.memberships.items[position], KIND] == APART:
+        row = level.memberships.items[position]
+        if leans_in(level, state, row, a, a)[0] > 1:
+            state.urgency[row] *= rise
+            found = True
+        position -= 1
+    return found and level.pinned[u] == NOWHERE
+
+
+@inlined
+def _gather_suspects(level: Level, state: State, books: _Books, a: int, rise: float) -> tuple[int, int]:
+    """How many were found, and the work. The next search of a large cluster goes on from here."""
+    head = len(state.labels) + a
+    u, count, work = books.following[head], 0, 1
+    while u != head:
+        books.suspects[count] = u
+        count, work = count + _is_suspect(level, state, u, a, rise), work + 2
+        if count == _SUSPECTS:
+            _file_under(books, head, u)
+            break
+        u = books.following[u]
+    return count, work
+
+
+@inlined
+def _press(level: Level, state: State, a: int, rise: float) -> bool:
+    """Makes the cluster's broken bounds dearer by `rise`, and says whether a lower one is among them."""
+    short = False
+    for resource in range(level.demand.shape[1]):
+        load = state.loads[a, resource]
+        short |= load < level.lower[a, resource]
+        if not level.lower[a, resource] <= load <= level.upper[a, resource]:
+            state.pressure[a, resource] *= rise
+    return short
+
+
+@inlined
+def _ease(state: State, books: _Books) -> int:
+    """Lets old rises fade, so that prices stay finite and follow where the trouble is now."""
+    for cluster in range(state.pressure.shape[0]):
+        for resource in range(state.pressure.shape[1]):
+            base = books.base_pressure[resource]
+            state.pressure[cluster, resource] = base * (state.pressure[cluster, resource] / base) ** _EASE
+    for row in range(len(state.urgency)):
+        if state.urgency[row] != 1:
+            state.urgency[row] **= _EASE
+    return 2 * state.pressure.size + len(state.urgency) // 8
+
+
+@inlined
+def _propose(level: Level, state: State, books: _Books, a: int, suspects: int, swap: bool) -> tuple[int, int, int]:
+    """Units u and v, and u's destination. Without suspects, cluster a is short and looks for an arrival."""
+    other = below(state, len(state.labels))
+    if suspects == 0:
+        resident = books.following[len(state.labels) + a]
+        if swap and resident < len(state.labels):
+            _file_under(books, len(state.labels) + a, resident)
+            return other, resident, a
+        return other, ALONE, a
+    u = books.suspects[below(state, suspects)]
+    if swap:
+        return u, other, np.int64(state.labels[other])
+    if level.homes.starts[u] < level.homes.starts[u + 1] and below(state, 16) == 0:
+        return u, ALONE, np.int64(level.homes.items[level.homes.starts[u]])
+    return u, ALONE, below(state, level.k)
+
+
+@tight_kernel
+def _repair(level: Level, state: State, books: _Books, prices: Prices, budget: int) -> bool:
+    n, pending, work, rises = len(state.labels), level.k, 0, 0
+    for unit in range(n):
+        _file_under(books, unit, n + state.labels[unit])
+    while pending and work < budget:
+        slot = below(state, pending)
+        a = books.doubtful[slot]
+        suspects, spent = _gather_suspects(level, state, books, a, 1.0)
+        work += spent
+        if not (_press(level, state, a, 1.0) or suspects):
+            pending -= 1
+            books.doubtful[slot], books.is_doubtful[a] = books.doubtful[pending], False
+            continue
+        best_cost, best_u, best_v, best_b = -1e-9, ALONE, ALONE, a
+        singles = min(_TRIALS, 3 * (suspects * level.k if suspects else n))
+        for trial in range(singles + min(2 * _TRIALS, 3 * max(suspects, 2) * n)):
+            # A move is cheaper than a swap, and where moves are free the first good ones will do.
+            if best_u != ALONE and (trial == singles or (trial % 64 == 0 and not prices.move)):
+                break
+            u, v, b = _propose(level, state, books, a, suspects, trial >= singles)
+            source = np.int64(state.labels[u])
+            work += 3 + level.demand.shape[1]
+            if b == source or level.pinned[u] != NOWHERE or (v != ALONE and level.pinned[v] != NOWHERE):
+                continue
+            change = evaluate(level, state, prices, u, v, source, b)
+            cost = change.cost + strain_change(level, state, u, v, source, b, np.inf)
+            work += change.work
+            if cost < best_cost:
+                best_cost, best_u, best_v, best_b, best_change = cost, u, v, b, change
+        if best_u == ALONE:
+            _press(level, state, a, _RISE)
+            work += _gather_suspects(level, state, books, a, _RISE)[1]
+            rises += 1
+            if rises % _RISES_PER_EASING == 0:
+                work += _ease(state, books)
+            continue
+        source = np.int64(state.labels[best_u])
+        work += commit(level, state, best_change, best_u, best_v, source, best_b)
+        for unit, cluster in ((best_u, best_b), (best_v, source)):
+            if unit != ALONE:
+                _file_under(books, unit, n + cluster)
+            if not books.is_doubtful[cluster]:
+                books.doubtful[pending], books.is_doubtful[cluster] = cluster, True
+                pending += 1
+    return pending == 0 and state.totals[MOVES] <= prices.max_moves

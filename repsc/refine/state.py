@@ -1,0 +1,155 @@
+"""A placement under search, with the running totals that make a move cheap to judge."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from repsc.native import inlined, tight_kernel
+from repsc.refine.level import APART, COPIES, GATHER, KIND, NO_TABLE, SIZE, SPREAD, TABLE, Level, Links
+
+# The entries of State.totals. OUTSIDE counts the members outside State.windows, by urgency.
+CUT, EXCESS, DEFICIT, MOVES, OUTSIDE = range(5)
+
+
+class State(NamedTuple):
+    labels: np.ndarray  # uint32, per unit
+    pulls: np.ndarray  # the tables of Level.edge_tables
+    leans: np.ndarray  # the tables of Level.rows: twice the members in a cluster, less `middle`
+    loads: np.ndarray  # int64 (k, resources)
+    totals: np.ndarray
+    pressure: np.ndarray  # (k, resources): what one unit of load out of bounds costs
+    urgency: np.ndarray  # per row: what one member out of place costs, for `apart` and `min_balance`
+    windows: np.ndarray  # int32 (rows, 2): the counts per cluster that would meet `min_balance`
+    random: np.ndarray  # uint64: the generator's state
+
+    @classmethod
+    def of(cls, level: Level, labels: np.ndarray, seed: int = 0) -> "State":
+        labels = labels.astype(np.uint32)
+        loads = np.zeros_like(level.upper)
+        for column in range(loads.shape[1]):
+            np.add.at(loads[:, column], labels, level.demand[:, column])
+        pulls, leans = (
+            np.zeros(offsets.max(initial=0) + level.k, np.int32)
+            for offsets in (level.edge_tables, level.rows[:, TABLE])
+        )
+        pressure = np.tile(level.sizes.sum() / np.maximum(level.demand.sum(axis=0), 1), (level.k, 1))
+        rows = len(level.rows)
+        windows, random = np.zeros((rows, 2), np.int32), np.array([seed], np.uint64)
+        state = cls(labels, pulls, leans, loads, np.zeros(5), pressure, np.ones(rows), windows, random)
+        _add_up(level, state, np.zeros(level.k, np.int64))
+        return state
+
+
+def seed_from(rng: np.random.Generator) -> int:
+    return int(rng.integers(2**62))
+
+
+def misfit(level: Level, state: State) -> np.ndarray:
+    """(k, resources): the load out of bounds."""
+    return np.maximum(state.loads - level.upper, 0) + np.maximum(level.lower - state.loads, 0)
+
+
+def strain(level: Level, state: State) -> float:
+    """All load out of bounds, in nodes of mean demand."""
+    return float((misfit(level, state) * (level.sizes.sum() / np.maximum(level.demand.sum(axis=0), 1))).sum())
+
+
+def clashes(level: Level, state: State) -> int:
+    """How many nodes share a cluster with an earlier one of their `apart` list."""
+    first = int(np.searchsorted(level.rows[:, KIND], APART))
+    starts = level.members.starts[first:]
+    lists = np.repeat(np.arange(len(starts) - 1), np.diff(starts).astype(np.int64))
+    places = lists * level.k + state.labels[level.members.items[starts[0] :]]
+    return len(places) - len(np.unique(places))
+
+
+@inlined
+def draw(state: State) -> np.int64:
+    """32 random bits: the upper half of Knuth's 64-bit congruential generator."""
+    state.random[0] = state.random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
+    return np.int64(state.random[0] >> np.uint64(32))
+
+
+@inlined
+def below(state: State, bound: int) -> np.int64:
+    """A random integer in 0..bound-1."""
+    return np.int64((np.uint64(draw(state)) * np.uint64(bound)) >> np.uint64(32))
+
+
+@inlined
+def length_of(links: Links, row: int) -> np.int64:
+    return np.int64(links.starts[row + 1]) - np.int64(links.starts[row])
+
+
+@inlined
+def amounts_in(links: Links, row: int, labels: np.ndarray, a: int, b: int) -> tuple[int, int]:
+    """How much of a row lies in cluster a, and how much in b, by looking at each item."""
+    in_a = in_b = 0
+    for position in range(links.starts[row], links.starts[row + 1]):
+        cluster = labels[links.items[position]]
+        in_a += links.amounts[position] * (cluster == a)
+        in_b += links.amounts[position] * (cluster == b)
+    return in_a, in_b
+
+
+@inlined
+def middle(level: Level, row: int, cluster: int) -> int:
+    """The fewest plus the most members that a row should have in a cluster.
+
+    The two differ by at most 1, so half a positive lean, rounded down, is the excess, and half a
+    negative one the deficit. One number per cell thus serves clusters of any share.
+    """
+    if level.rows[row, KIND] != SPREAD:
+        return 1 if level.rows[row, KIND] == APART else 0
+    fair = level.rows[row, SIZE] * level.shares[cluster]
+    return int(np.floor(fair + 1e-9) + np.ceil(fair - 1e-9))
+
+
+@inlined
+def leans_in(level: Level, state: State, row: int, a: int, b: int) -> tuple[int, int]:
+    offset = level.rows[row, TABLE]
+    if offset >= 0:
+        return state.leans[np.uint32(offset + a)], state.leans[np.uint32(offset + b)]
+    in_a, in_b = amounts_in(level.members, row, state.labels, a, b)
+    return 2 * in_a - middle(level, row, a), 2 * in_b - middle(level, row, b)
+
+
+@inlined
+def beyond(lean: int) -> int:
+    return max(lean, 0) >> 1
+
+
+@tight_kernel
+def _add_up(level: Level, state: State, counts: np.ndarray) -> None:
+    """Fills the tables and the totals from the labels. `counts` is zeroed scratch, one per cluster."""
+    labels, totals, edges, members = state.labels, state.totals, level.edges, level.members
+    for unit in range(len(labels)):
+        own, offset, away = labels[unit], level.edge_tables[unit], 0
+        for position in range(edges.starts[unit], edges.starts[unit + 1]):
+            cluster = labels[edges.items[position]]
+            away += edges.amounts[position] * (cluster != own)
+            if offset != NO_TABLE:
+                state.pulls[offset + cluster] += edges.amounts[position]
+        totals[CUT] += away / 2
+        for position in range(level.homes.starts[unit], level.homes.starts[unit + 1]):
+            totals[MOVES] += level.homes.amounts[position] * (level.homes.items[position] != own)
+    largest_share = 0.0
+    for share in level.shares:
+        largest_share = max(largest_share, share)
+    for row in range(len(level.rows)):
+        offset, size, kind = level.rows[row, TABLE], level.rows[row, SIZE], level.rows[row, KIND]
+        copies = level.rows[row, COPIES] * (kind == SPREAD)
+        for position in range(members.starts[row], members.starts[row + 1]):
+            counts[labels[members.items[position]]] += members.amounts[position]
+        if offset != NO_TABLE or size * largest_share > 1 - 1e-6:
+            for cluster in range(level.k):
+                lean = 2 * counts[cluster] - middle(level, row, cluster)
+                totals[DEFICIT] += copies * beyond(-lean)
+                if offset != NO_TABLE:
+                    state.leans[offset + cluster] = lean
+        for position in range(members.starts[row], members.starts[row + 1]):
+            cluster = labels[members.items[position]]
+            here, counts[cluster] = counts[cluster], 0
+            totals[EXCESS] += copies * beyond(2 * here - middle(level, row, cluster))
+            if kind == GATHER:
+                totals[CUT] += level.pair_weight * here * (size - here) / 2

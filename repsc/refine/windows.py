@@ -1,0 +1,80 @@
+"""`min_balance` as a window of counts for each set, which a move can be judged against in one step."""
+
+import numpy as np
+
+from repsc.native import inlined, kernel
+from repsc.refine.level import COPIES, KIND, SIZE, SPREAD, Level, Links
+from repsc.refine.state import OUTSIDE, State
+
+# A set too small to reach the balance still gets its best window, but yields to those that can reach it.
+_HOPELESS_URGENCY = 0.05
+
+
+def fit_windows(level: Level, state: State, balance: float, rise: float = 1.0) -> int:
+    """Gives each set the valid window nearest to its counts, and returns how many miss a balance within reach.
+
+    Those grow more urgent by the factor `rise`.
+    """
+    misses, state.totals[OUTSIDE] = _fit(
+        level.members, level.rows, state.labels, level.k, balance, rise, state.windows, state.urgency
+    )
+    return misses
+
+
+@inlined
+def _highest(low: int, balance: float) -> int:
+    """The largest count that `low` balances, by the very division that the metric uses."""
+    high = int(min(low / balance, 2e9)) + 1
+    while low / high < balance and high > low:
+        high -= 1
+    return high
+
+
+@inlined
+def _nearest_low(counts: np.ndarray, size: int, balance: float) -> int:
+    """Raising a window adds shortfall and removes overflow: this is the lower end at which they cross."""
+    low, top = 1, size // len(counts)
+    while low < top:
+        trial = (low + top) // 2
+        high, overflow = _highest(trial, balance), 0
+        for count in counts:
+            overflow += max(count - high, 0) - max(trial - count, 0)
+        if overflow > 0 or high * len(counts) < size:
+            low = trial + 1
+        else:
+            top = trial
+    return low
+
+
+@kernel
+def _fit(
+    members: Links,
+    rows: np.ndarray,
+    labels: np.ndarray,
+    k: int,
+    balance: float,
+    rise: float,
+    windows: np.ndarray,
+    urgency: np.ndarray,
+) -> tuple[int, float]:
+    counts, misses, outside = np.zeros(k, np.int64), 0, 0.0
+    for row in range(len(rows)):
+        size = rows[row, SIZE]
+        if rows[row, KIND] != SPREAD or size < k:
+            windows[row, 0], windows[row, 1] = 0, size
+            continue
+        counts[:] = 0
+        for position in range(members.starts[row], members.starts[row + 1]):
+            counts[labels[members.items[position]]] += members.amounts[position]
+        if _highest(size // k, balance) * k < size:
+            low, high, urgency[row] = size // k, size // k + 1, _HOPELESS_URGENCY
+        else:
+            low = _nearest_low(counts, size, balance)
+            high = _highest(low, balance)
+            if counts.min() / counts.max() < balance:
+                misses += rows[row, COPIES]
+                urgency[row] *= rise
+        windows[row, 0], windows[row, 1] = low, high
+        for count in counts:
+            outside += urgency[row] * (max(count - high, 0) + max(low - count, 0))
+    return misses, outside
