@@ -130,8 +130,8 @@ def _split(
     used = count = comments = 0
     while used < end:
         at, breaks, is_comment = used, 1, False
-        cell = filled = np.int64(rows[count])
-        size = np.int64(starts[cell])
+        cell = filled = rows[count]
+        size = starts[cell]
         while True:
             while at < end and (data[at] == _SPACE or data[at] == padding):
                 at += 1

@@ -5,7 +5,7 @@ from itertools import islice, pairwise
 
 from repsc.errors import RepscError, quote
 
-_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]{0,20}+[\x80-\xff][@-z\x80-\xff]{0,60}")
+_WORD = re.compile(rb"(?<![A-Za-z])[A-Za-z]{0,20}+[\x80-\xff][@-~\x80-\xff]{0,60}")
 _MOST_WORDS = 300
 _LATIN_PAGES = ("cp1252", "cp1250")
 _OTHER_PAGES = ("cp1251", "cp1253", "cp1255", "cp1256", "cp932", "gbk", "cp949", "cp950")

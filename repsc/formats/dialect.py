@@ -8,13 +8,13 @@ from repsc.formats.cells import Dialect, Row
 from repsc.formats.hints import Hints
 from repsc.formats.numerals import is_number
 from repsc.formats.sample import Sample, column_of, is_numeric
-from repsc.formats.vocabulary import named_ends
+from repsc.formats.vocabulary import is_column_word, named_ends
 
 _DELIMITERS = "\t;,| "  # the likelier a character is inside a cell, the later it stands
 _SEPARATOR_LINE = re.compile(rb'"?sep=([!#-~\t ])"?[,;\t ]*(?=[\r\n])', re.IGNORECASE)
 _LINE = re.compile(rb"[^\r\n]*(?:\r\n|\r|\n|\Z)")
-_ATTRIBUTES = re.compile(rb"([ \t,;])\{(?:\}|'[^\r\n]*\})(?=[\r\n]|\Z)")
-_FIRST_ATTRIBUTES = re.compile(rb"(?:[#\r\n][^\r\n]*+){0,50}+\s*[^\r\n{]+[ \t,;]\{(?:\}|'[^\r\n]*\})(?:[\r\n]|\Z)")
+_ATTRIBUTES = re.compile(rb"([ \t,;])\{['}][^\r\n]*")
+_FIRST_ATTRIBUTES = re.compile(rb"(?:#[^\r\n]*+|\s)*+[^\r\n{]+[ \t,;]\{(?:\}|'[^\r\n]*\})(?:[\r\n]|\Z)")
 _WEIGHT_ATTRIBUTE = re.compile(rb"[{ ]'weight': (?:np\.\w+\()?([^,})]+)")
 _RULE = re.compile(rb"(?<![^\r\n])[-+|=: ]*[-=]{3}[-+|=: ]*(?![^\r\n])")
 _MARKS = ("#", "%")
@@ -43,6 +43,8 @@ def _with_plain_weights(text: bytes) -> bytes:
         return text
 
     def weight(attributes: re.Match[bytes]) -> bytes:
+        if not attributes[0].endswith(b"}"):
+            return attributes[0]
         found = _WEIGHT_ATTRIBUTE.search(attributes[0])
         return attributes[1] + found[1] if found else b""
 
@@ -82,7 +84,8 @@ def _has_named_header(sample: Sample) -> bool:
     """Between spaces, the words of a title could pass for a header."""
     if sample.dialect.delimiter == " ":
         return False
-    return any(named_ends(row.cells[:50]) and _split_share(sample.rows) >= 0.5 for row in sample.rows[:10])
+    headers = (row.cells for row in sample.rows[:10] if all(map(is_column_word, row.cells[:2])))
+    return _split_share(sample.rows) >= 0.5 and any(map(named_ends, headers))
 
 
 def _has_only_decimal_commas(sample: Sample) -> bool:
@@ -96,12 +99,14 @@ def _has_only_decimal_commas(sample: Sample) -> bool:
 
 def _may_mix_spaces_and_tabs(sample: Sample) -> bool:
     """Lists of numbers often do. It is safe to split them at both where no cell is blank and no name has a space."""
-    ends = [cell for row in sample.rows[1:] for cell in row.cells[:2]]
-    if not all(re.fullmatch(r"[0-9]+( +[0-9.]+)*", cell) for cell in ends):
+    first, *rest = sample.rows
+    cells = [cell for row in rest for cell in row.cells]
+    are_numbers = all(re.fullmatch(r"[0-9]+( +[0-9.]+)*|[0-9.eE+-]+", cell) for cell in cells)
+    has_spaced_name = any(" " in cell for cell in first.cells if not cell[:1].isdigit())
+    has_spaced_weight = any(" " in cell for row in rest for cell in row.cells[2:])
+    if not cells or not are_numbers or has_spaced_name or has_spaced_weight or not all(first.cells):
         return False
-    others = [cell for row in sample.rows for cell in (row.cells[2:] if row.cells[0][:1].isdigit() else row.cells)]
-    has_blanks = any(pair in sample.text for pair in (b"\t\t", b"\n\t", b"\r\t", b"\t \t"))
-    return not has_blanks and all(cell and " " not in cell for cell in others)
+    return not any(blank in sample.text for blank in (b"\t\t", b"\n\t", b"\r\t", b"\t \t"))
 
 
 def _marks_start_ids(sample: Sample) -> bool:

@@ -17,7 +17,7 @@ def no_indices() -> np.ndarray:
 
 def joined(pieces: list[np.ndarray], dtype: type = np.int32) -> np.ndarray:
     """The pieces as one array. The list is emptied, so that they are not held twice."""
-    whole = np.concatenate([np.empty(0, dtype), *pieces], dtype=dtype, casting="unsafe")
+    whole: np.ndarray = np.concatenate([np.empty(0, dtype), *pieces], dtype=dtype, casting="unsafe")
     pieces.clear()
     return whole
 

@@ -11,7 +11,9 @@ from repsc.formats.table import Table
 
 _KONECT = re.compile(rb"% ?(sym|asym|bip) +\w+")
 _TIMESTAMP = re.compile(r"1[0-9]{9}([0-9]{3})?")
+_DATE = re.compile(r"(\d{4}-\d\d-\d\d|\d\d?[./]\d\d?[./]\d{4})([ T].*)?|\d\d?:\d\d(:\d\d)?")
 _FRACTION = re.compile(r"-?[0-9]*[.,][0-9]*[1-9][0-9]*")
+_MOST_COLUMNS = 2000
 _REMEDY = "Set columns to source,target or source,target,weight, by name or by number from 1."
 
 
@@ -26,20 +28,25 @@ class EdgeColumns(NamedTuple):
 
 
 def choose_edge_columns(table: Table, hints: Hints) -> EdgeColumns:
+    if table.width > _MOST_COLUMNS:
+        raise RepscError(f"The table has {table.width:,} columns: too many for edges, and not those of a matrix.")
     if hints.columns:
         if len(hints.column_list) not in (2, 3):
             raise RepscError(f"columns is {quote(hints.columns)}, but an edge has two or three. {_REMEDY}")
         return EdgeColumns(*table.resolve(hints.column_list))
-    header = table.header or []
-    if ends := vocabulary.named_ends(header) or vocabulary.numbered_ends(header):
+    ends = vocabulary.named_ends(table.header or [])
+    if ends and not (len(table.used_columns()) > 3 and _are_dates(column_of(table.body, ends[0]))):
         _refuse_twins(table, ends)
-        columns = EdgeColumns(*ends, _named_weight(table, ends))
+        named = _named_weight(table, ends)
+        columns = EdgeColumns(*ends, _only_other_numbers(table, ends) if named is None else named)
+        is_guess = columns.weight != named
     else:
         columns = _by_content(table)
-        if table.header or len(table.used_columns()) > 2:
-            roles = "source and target" if columns.weight is None else "source, target and weight"
-            detail = f"Read the columns {table.describe(columns.listed)} as {roles}. If that is wrong, set columns."
-            table.notices.append(Notice("guessed-columns", detail))
+        is_guess = bool(table.header) or len(table.used_columns()) > 2
+    if is_guess:
+        roles = "source and target" if columns.weight is None else "source, target and weight"
+        detail = f"Read the columns {table.describe(columns.listed)} as {roles}. If that is wrong, set columns."
+        table.notices.append(Notice("guessed-columns", detail))
     table.note_ignored(columns.listed)
     return columns
 
@@ -66,6 +73,16 @@ def _named_weight(table: Table, ends: tuple[int, ...] = ()) -> int | None:
     return found[0] if found else None
 
 
+def _only_other_numbers(table: Table, ends: tuple[int, int]) -> int | None:
+    """The third of three columns is the weight by custom, unless its name or its cells say otherwise."""
+    columns = [column for column in table.used_columns() if not vocabulary.is_index(table.name(column))]
+    if len(columns) != 3 or columns[2] in ends:
+        return None
+    name, cells = table.name(columns[2]), column_of(table.body, columns[2])
+    is_aside = vocabulary.is_edge_attribute(name) or vocabulary.is_node_name(name) or _are_times(cells)
+    return columns[2] if is_numeric(cells) and len(set(cells)) > 1 and not is_aside else None
+
+
 def _by_content(table: Table) -> EdgeColumns:
     columns = table.used_columns()
     if len(columns) < 2:
@@ -78,6 +95,8 @@ def _by_content(table: Table) -> EdgeColumns:
         raise RepscError(
             f"The header {quote(table.header)} is that of a table of groups. Set kind to groups, or columns."
         )
+    if len(columns) == 2 and any(map(vocabulary.is_sure_weight, table.header or [])):
+        raise RepscError(f"The header {quote(table.header)} has a weight but only one end of an edge. Add the other.")
     if konect := _KONECT.match(table.sample.text):
         if konect[1] == b"bip":
             raise RepscError(
@@ -96,8 +115,6 @@ def _by_content(table: Table) -> EdgeColumns:
 def _by_position(table: Table, columns: list[int], weight: int | None) -> EdgeColumns:
     """The first two columns and the one of numbers after them, unless their cells speak against that."""
     source, target, *rest = columns
-    if len(columns) > 50:
-        raise _ambiguous(table, "there are many")
     cells = {column: column_of(table.body, column) for column in columns}
     # A third cell in only some rows is a weight, or else half of an id with a space in it.
     is_optional = len(rest) == 1 and not table.header and len(cells[rest[0]]) < len(table.body)
@@ -117,7 +134,7 @@ def _by_position(table: Table, columns: list[int], weight: int | None) -> EdgeCo
 
 
 def _doubt_about_ends(sources: list[str], targets: list[str], texts: list[list[str]]) -> str | None:
-    if _are_times(sources) != _are_times(targets):
+    if _are_times(sources) != _are_times(targets) or _are_dates(sources) != _are_dates(targets):
         return "one of the first two holds times"
     if _are_measures(sources) != _are_measures(targets):
         return "one of the first two holds fractions"
@@ -139,6 +156,10 @@ def _doubt_about_weight(sources: list[str], targets: list[str], weights: list[st
 
 def _are_times(cells: list[str]) -> bool:
     return len(cells) > 2 and all(map(_TIMESTAMP.fullmatch, cells))
+
+
+def _are_dates(cells: list[str]) -> bool:
+    return bool(cells) and all(map(_DATE.fullmatch, cells))
 
 
 def _are_measures(cells: list[str]) -> bool:

@@ -4,7 +4,6 @@ import re
 
 import numpy as np
 
-from repsc.errors import Notice, quote
 from repsc.formats.draft import Draft, joined
 from repsc.formats.edge_columns import choose_edge_columns
 from repsc.formats.header import Top
@@ -13,7 +12,7 @@ from repsc.formats.interner import Interner
 from repsc.formats.limits import Limits
 from repsc.formats.names import finished_names
 from repsc.formats.sample import Sample
-from repsc.formats.table import Table
+from repsc.formats.table import Table, doubtful_first_row
 from repsc.formats.weights import Weights
 
 
@@ -25,8 +24,7 @@ def read_edge_table(sample: Sample, top: Top, hints: Hints, limits: Limits) -> D
         # Then it cannot be an edge: it is the only row without a weight, or names a node beyond the count.
         if rows > nodes or len(first.cells) != len(top.body[1].cells):
             return _read_rows(Table(sample, Top([*top.titles, first], None, top.body[1:])), hints, limits)
-        detail = f"Read line {first.line:,}, {quote(first.cells)}, as an edge. If it counts the nodes and edges"
-        draft.notices.append(Notice("guessed-header", f"{detail}, set header to true."))
+        draft.notices.append(doubtful_first_row(first, "a count of the nodes and edges"))
     return draft
 
 

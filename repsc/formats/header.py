@@ -18,6 +18,7 @@ class Top(NamedTuple):
     header: Row | None
     body: list[Row]
     is_guess: bool = False  # neither the header's words nor the user said so
+    is_doubtful: bool = False  # the first row of data could be a header
 
 
 def find_top(sample: Sample, hints: Hints) -> Top:
@@ -30,11 +31,14 @@ def find_top(sample: Sample, hints: Hints) -> Top:
             return Top([], header, rows)
     first = 0
     while hints.skip is None and first < min(len(rows) - 1, LONGEST_TITLE) and _is_title(sample, first):
+        if hints.header is not None and len(rows[first].cells) == sample.width:
+            break  # this may be the row that the user speaks of
         first += 1
     is_guess = hints.header is None
-    if _is_header(sample, first) if is_guess else hints.header:
+    is_header = _is_header(sample, first) if is_guess else hints.header
+    if is_header:
         return Top(rows[:first], rows[first], rows[first + 1 :], is_guess)
-    return Top(rows[:first], None, rows[first:], is_guess)
+    return Top(rows[:first], None, rows[first:], is_guess, is_doubtful=is_header is None)
 
 
 def _has_wanted_names(names: list[str], hints: Hints) -> bool:
@@ -48,7 +52,7 @@ def _key_names(names: list[str], hints: Hints) -> list[str]:
         node = vocabulary.node_column(names)
         others = [name for column, name in enumerate(names) if column != node and vocabulary.is_column_word(name)]
         return [names[node], others[0]] if node is not None and others else []
-    return [names[column] for column in vocabulary.named_ends(names) or vocabulary.numbered_ends(names) or ()]
+    return [names[column] for column in vocabulary.named_ends(names) or ()]
 
 
 def _is_named_header(sample: Sample, index: int, hints: Hints) -> bool:
@@ -61,7 +65,7 @@ def _is_named_header(sample: Sample, index: int, hints: Hints) -> bool:
         return False
     if any(map(vocabulary.is_sure_weight, names)):
         return True
-    is_first = all(len(row.cells) < len(names) for row in sample.rows[:index])
+    is_first = _has_only_titles_above(sample, index)
     in_plain_words = all(map(vocabulary.is_column_word, keys))
     if is_first and in_plain_words:
         return True
@@ -69,6 +73,12 @@ def _is_named_header(sample: Sample, index: int, hints: Hints) -> bool:
     others = [row for row in sample.rows if row.cells[:200] != names]
     shapes = {_shape(cell) for row in others for cell in row.cells[:3]}
     return (is_first or in_plain_words) and not any(_shape(key) in shapes for key in keys)
+
+
+def _has_only_titles_above(sample: Sample, index: int) -> bool:
+    row, above = sample.rows[index], sample.rows[:index]
+    wide = [other for other in above if len(other.cells) >= len(row.cells)]
+    return not wide or (row.line > above[-1].line + 1 and not any(sample.recurs(other.cells[0]) for other in wide))
 
 
 def _commented_header(sample: Sample, hints: Hints) -> Row | None:
@@ -114,27 +124,32 @@ def _is_title(sample: Sample, index: int) -> bool:
         return not sample.recurs(filled[0])
     if not row.cells[0] or is_number(filled[0]) or sample.recurs(filled[0]):
         return False
-    if _text_over_numbers(sample, index + 1) and not any(map(is_number, following.cells)):
+    is_set_off, is_regular = following.line > row.line + 1, len(row.cells) == sample.width
+    misfits, has_number = _text_over_numbers(sample, index), any(map(is_number, filled))
+    is_above_header = _text_over_numbers(sample, index + 1) and not any(map(is_number, following.cells))
+    if is_above_header and (misfits or not has_number):
         return True
-    is_set_off = following.line > row.line + 1
-    if len(row.cells) == sample.width and not is_set_off:
+    if is_regular and not is_set_off:
         return False
-    if sample.dialect.delimiter == " " and len(row.cells) > max(sample.width, 3):
+    if sample.dialect.delimiter == " " and len(filled) > sample.width and (len(filled) > 3 or not has_number):
         return True
-    below = [cell for other in sample.rows[index + 1 :] for cell in other.cells[:2]]
-    is_prose = any(" " in cell for cell in filled) and not any(" " in cell for cell in below)
-    return (len(row.cells) != sample.width and bool(_text_over_numbers(sample, index))) or is_prose
+    ids = [cell for other in sample.rows[index + 1 :] for cell in other.cells[:2]]
+    if any(" " in cell for cell in filled) and not any(" " in cell for cell in ids):
+        return True
+    is_unlike_ids = set(map(_shape, ids)).isdisjoint(map(_shape, filled))
+    return bool(misfits) or (is_set_off and is_unlike_ids and not is_regular)
 
 
-def _is_header(sample: Sample, index: int) -> bool:
-    """For a row whose words do not settle it."""
+def _is_header(sample: Sample, index: int) -> bool | None:
+    """For a row whose words do not settle it. None means probably not."""
     names, below = sample.rows[index].cells, sample.rows[index + 1 :]
     if not below:
         return False
     if not names[0] and len(column_of(below, 0)) == len(below):  # the corner above row numbers or names
         return True
     if names == list(map(str, range(len(names)))):  # pandas' names for columns that have none
-        return not any(map(is_number, column_of(below, 0) + column_of(below, 1)))
+        ids = column_of(below, 0) + column_of(below, 1)
+        return not is_numeric(ids) and {"0", "1"}.isdisjoint(ids)
     misfits = _text_over_numbers(sample, index)
     if any(vocabulary.weight_columns([names[column]]) for column in misfits if column > 1):
         return True
@@ -145,7 +160,7 @@ def _is_header(sample: Sample, index: int) -> bool:
     return bool(misfits) or _is_header_over_text(sample, index)
 
 
-def _is_header_over_text(sample: Sample, index: int) -> bool:
+def _is_header_over_text(sample: Sample, index: int) -> bool | None:
     """For a row of text, over text, whose first cells stand nowhere else in the file."""
     row, below = sample.rows[index], sample.rows[index + 1 :]
     names = [name for name in row.cells if name][:50]
@@ -163,4 +178,4 @@ def _is_header_over_text(sample: Sample, index: int) -> bool:
             f"Line {row.line:,}, {quote(row.cells)}, could be a header or the first row of data, since its cells "
             "stand nowhere else in the file. Set header to true or false."
         )
-    return False
+    return None

@@ -24,7 +24,7 @@ _DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "p
 class Hints(BaseModel):
     """How to read a graph file. Whatever is left out is found from the content."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True, coerce_numbers_to_str=True, use_attribute_docstrings=True)
 
     filename: str | None = None
     """The file's name. It only decides between readings that the content leaves open."""

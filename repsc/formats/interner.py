@@ -11,6 +11,7 @@ from repsc.native import kernel, prefetch
 _AHEAD = 12
 _MIX = np.uint64(0x9E3779B97F4A7C15)
 _HASHED = np.uint64(1 << 63)
+_FIELD = (1 << 31) - 1
 
 
 class Interner:
@@ -18,9 +19,9 @@ class Interner:
 
     def __init__(self) -> None:
         self.count = 0
-        self._slots = np.zeros(2 * 16, np.uint64)  # pairs of key and number
+        self._slots = np.zeros(2, np.uint64)  # pairs of key and number
         self._text = np.empty(0, np.uint8)
-        self._starts = np.zeros(1, np.int64)
+        self._starts = np.zeros(1, np.int32)
         # Unknown to whoever wrote the file, so names cannot be made to collide. The numbers do not depend on it.
         self._seed = np.uint64(secrets.randbits(64))
 
@@ -45,7 +46,7 @@ class Interner:
                 run[:] = run[np.argsort(names.view(f"S{names.shape[1]}").ravel())]
         place = np.empty(self.count, np.int32)
         place[order] = np.arange(self.count, dtype=np.int32)
-        return strings(self._text, starts.astype(np.int32), order), place
+        return strings(self._text, starts, order), place
 
     def _reserve(self, names: int, size: int) -> None:
         if size >= 2**31:
@@ -94,31 +95,37 @@ def _look_up(
     known_starts: np.ndarray,
     count: int,
 ) -> tuple[np.ndarray, int]:
-    """A slot's second word is 0 if it is free, else one more than the name's number, marked if the key is a hash."""
-    numbers, mask = np.empty(len(picks), np.int32), len(slots) - 2
+    """A slot's second word is 0 if it is free.
+
+    Otherwise it holds, from the top, whether the key is a hash, where the name's text lies, and its number plus 1.
+    """
+    numbers, mask, last = np.empty(len(picks), np.int32), len(slots) - 2, len(picks) - 1
     for index, pick in enumerate(picks):
-        prefetch(slots, np.int64(keys[min(index + _AHEAD, len(picks) - 1)]) & mask)
+        prefetch(slots, np.int64(keys[min(index + 2 * _AHEAD, last)]) & mask)
         first, length = starts[pick], starts[pick + 1] - starts[pick]
         mark, slot = _HASHED if length > 7 else np.uint64(0), np.int64(keys[index]) & mask
+        if mark:
+            coming = np.int64(slots[(np.int64(keys[min(index + _AHEAD, last)]) & mask) + 1])
+            prefetch(known_text, coming >> 32 & _FIELD)
+            prefetch(known_starts, coming & _FIELD)
         while slots[slot + 1]:
             if slots[slot] == keys[index] and slots[slot + 1] & _HASHED == mark:
                 if not mark:
                     break
-                number = np.int64(slots[slot + 1] ^ mark) - 1
-                known, same = known_starts[number], 0
-                if known_starts[number + 1] - known == length:
+                known, same = np.int64(slots[slot + 1]) >> 32 & _FIELD, 0
+                if known_starts[np.int64(slots[slot + 1]) & _FIELD] - known == length:
                     while same < length and known_text[known + same] == text[first + same]:
                         same += 1
                 if same == length:
                     break
             slot = (slot + 2) & mask
         if not slots[slot + 1]:
+            known, count = np.int64(known_starts[count]), count + 1
             for offset in range(length):
-                known_text[known_starts[count] + offset] = text[first + offset]
-            known_starts[count + 1] = known_starts[count] + length
-            count += 1
-            slots[slot], slots[slot + 1] = keys[index], np.uint64(count) | mark
-        numbers[index] = np.int64(slots[slot + 1] ^ mark) - 1
+                known_text[known + offset] = text[first + offset]
+            known_starts[count] = known + length
+            slots[slot], slots[slot + 1] = keys[index], mark | np.uint64(known << 32 | count)
+        numbers[index] = (np.int64(slots[slot + 1]) & _FIELD) - 1
     return numbers, count
 
 

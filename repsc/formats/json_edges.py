@@ -69,7 +69,7 @@ def read_edge_run(text: bytes, offset: int, limits: Limits, window: int = WINDOW
 @kernel
 def _read_rows(data: np.ndarray, lead: int, out: np.ndarray, starts: np.ndarray) -> tuple[int, int]:
     """Three cells a row: two ids, still escaped, and a weight or a blank. Returns the bytes used and the rows."""
-    used = count = size = np.int64(0)
+    used = count = size = 0
     starts[0] = 0
     while True:
         at = _past(data, used, lead)

@@ -112,6 +112,6 @@ def _measure(data: np.ndarray) -> tuple[int, int]:
             while at < len(data) and data[at] != _QUOTE:
                 at += 2 if data[at] == _BACKSLASH else 1
         opens = (char == _OPEN_LIST) | (char == _OPEN_OBJECT)
-        depth += np.int64(opens) - np.int64((char == _CLOSE_LIST) | (char == _CLOSE_OBJECT))
+        depth += opens - ((char == _CLOSE_LIST) | (char == _CLOSE_OBJECT))
         deepest, values, at = max(deepest, depth), values + (opens | (char == _COMMA)), at + 1
     return deepest, values

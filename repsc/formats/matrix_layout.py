@@ -11,7 +11,7 @@ from repsc.formats.cells import Row
 from repsc.formats.header import LONGEST_TITLE, Top
 from repsc.formats.hints import Hints
 from repsc.formats.numerals import is_number, read_numeral
-from repsc.formats.sample import Sample, is_row_count
+from repsc.formats.sample import Sample, column_of, is_row_count
 
 
 class Matrix(NamedTuple):
@@ -32,45 +32,59 @@ def find_matrix(sample: Sample, hints: Hints) -> Matrix | None:
     return top and Matrix(top, False)
 
 
-def column_labels(header: list[str]) -> list[str]:
-    return header[1:-1] if vocabulary.is_total(header[-1]) else header[1:]
+def column_labels(header: list[str], rows: list[Row]) -> list[str]:
+    """Those after the corner, without any last columns of totals or remarks."""
+    names = {label_key(row.cells[0]) for row in rows if not vocabulary.is_total(row.cells[0])}
+    stop = len(header)
+    while stop > max(1, len(header) - 5) and label_key(header[stop - 1]) not in names:
+        cells = column_of(rows, stop - 1)
+        if not vocabulary.is_total(header[stop - 1]) and (not cells or any(map(is_number, cells))):
+            break
+        stop -= 1
+    return header[1:stop]
+
+
+def label_key(label: str) -> str:
+    """Equal for a row and its column. R makes column names of 1 and a-b as X1 (or V1) and a.b."""
+    return re.sub(r"^[xv](?=[0-9])", "", re.sub(r"\W", ".", label.casefold()))
 
 
 def _labelled_header(sample: Sample, row: Row, below: list[Row], demanded: bool) -> Row | None:
     names = [other.cells[0] for other in below]
-    if not below or len(set(names)) < len(names) or not _holds_numbers([other.cells[1:] for other in below]):
+    if not below or len(set(names)) < len(names):
         return None
-    corner = row.cells[0]
-    for header in (row.cells, ["", *row.cells]):  # R's write.table leaves the corner out
-        labels = column_labels(header)
-        is_large = len(labels) >= (1 if demanded else 2 if not corner or vocabulary.is_column_word(corner) else 3)
-        if is_large and len(names) <= len(labels) and max(len(other.cells) for other in below) <= len(header):
-            known = {*labels, *map(as_r_name, labels)}
-            matching = sum(name in known or as_r_name(name) in known for name in names)
-            is_square = len(names) == len(labels) or not sample.is_whole
-            # With a few labels or rows amiss it is still a matrix, and its reader names the fault.
-            if (matching == len(names) and is_square) or (len(labels) > 3 and 2 * matching > len(names) > 2):
-                return Row(row.line, header)
-            if is_square and not header[0] and len(labels) > 2 and _may_be_labels(labels) and not is_row_count(names):
-                return Row(row.line, header) if not corner else None
-    return None
+    corner, width = row.cells[0], max(len(other.cells) for other in below)
+    header = ["", *row.cells] if width == len(row.cells) + 1 else row.cells  # R's write.table leaves the corner out
+    labels = column_labels(header, below)
+    fewest = 1 if demanded else 2 if not corner or vocabulary.is_column_word(corner) else 3
+    if len(labels) < max(fewest, len(names)) or width > len(header) or not _holds_numbers(below, len(labels)):
+        return None
+    if is_number(header[0]) and not is_row_count(labels):  # any symmetric matrix has its first row down its side
+        return None
+    keys = set(map(label_key, labels))
+    matching = sum(label_key(name) in keys for name in names)
+    is_square = len(names) == len(labels) or not sample.is_whole
+    if matching == len(names) and is_square:
+        return Row(row.line, header)
+    # With labels or rows amiss it can still plainly be a matrix, and then its reader names the fault.
+    is_close = len(labels) > 3 and 2 * matching > len(names) > 2
+    has_corner = not corner and len(labels) > 2 and (is_square or matching > 1) and not is_row_count(names)
+    return Row(row.line, header) if _may_be_labels(labels) and (is_close or has_corner) else None
 
 
-def as_r_name(label: str) -> str:
-    """R makes column names of 1 and a-b as X1 (or V1) and a.b, and leaves the row names alone."""
-    return re.sub(r"^[XV](?=[0-9])", "", re.sub(r"\W", ".", label))
-
-
-def _holds_numbers(rows: list[list[str]]) -> bool:
+def _holds_numbers(rows: list[Row], count: int) -> bool:
     """Apart from a dash on the diagonal, or a slip."""
-    return all(sum(not is_number(cell) for cell in row[:50] if cell) <= 1 for row in rows[:20])
+    rows = rows[:20]
+    texts = (sum(not is_number(cell) for cell in column_of(rows, column + 1)) for column in range(min(count, 20)))
+    return all(text <= max(1, len(rows) // 2) for text in texts)
 
 
 def _find_unlabelled(sample: Sample, hints: Hints) -> Top | None:
     size = sample.width
     first = next((index for index, row in enumerate(sample.rows) if len(row.cells) == size), 0)
     rows = sample.rows[first:]
-    count = len(rows) if sample.is_whole else _count_lines(sample.text) - rows[0].line + 1
+    is_known = sample.is_whole or len(rows) > size + 1  # the count, or at least that it is too large
+    count = len(rows) if is_known else _count_lines(sample.text) - rows[0].line + 1
     has_header = count == size + 1 if hints.header is None else hints.header
     body = rows[1:] if has_header else rows
     is_square = count - has_header == size and all(all(map(is_number, row.cells[:50])) for row in body[:20])
@@ -97,12 +111,12 @@ def _count_lines(text: bytes) -> int:
 
 
 def _may_be_labels(names: list[str]) -> bool:
-    is_edge_header = vocabulary.named_ends(names[:50]) or any(map(vocabulary.is_sure_weight, names[:50]))
+    is_edge_header = vocabulary.named_ends(names) or any(map(vocabulary.is_sure_weight, names[:50]))
     return all(names) and len(set(names)) == len(names) and not is_edge_header
 
 
 def _is_hollow_and_symmetric(rows: list[Row]) -> bool:
-    if any(len(row.cells) != len(rows) for row in rows):
+    if {len(row.cells) for row in rows} != {len(rows)}:
         return False
     values = np.array([[(read_numeral(cell) or (np.nan,))[0] for cell in row.cells] for row in rows])
     return bool((values == values.T).all() and np.isin(values.diagonal(), (0, 1)).all())

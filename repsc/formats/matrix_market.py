@@ -46,7 +46,7 @@ def read_matrix_market(text: bytes, hints: Hints, limits: Limits) -> Draft:
 
 def _read_banner(text: bytes) -> tuple[str, ...]:
     banner = BANNER.match(text)
-    if not (kinds := banner and _KINDS.fullmatch(" ".join(banner[1].decode(errors="replace").lower().split()))):
+    if not (kinds := banner and _KINDS.match(" ".join(banner[1].decode(errors="replace").lower().split()))):
         first = text[:100].decode(errors="ignore").strip().splitlines()[:1]
         raise RepscError(
             f"The file begins with {quote(''.join(first))}, where Matrix Market has a line like "

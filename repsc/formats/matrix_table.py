@@ -7,7 +7,7 @@ from repsc.formats.cells import Cells, strings
 from repsc.formats.draft import Draft, joined, numbered
 from repsc.formats.hints import Hints
 from repsc.formats.limits import Limits
-from repsc.formats.matrix_layout import Matrix, as_r_name, column_labels
+from repsc.formats.matrix_layout import Matrix, column_labels, label_key
 from repsc.formats.numerals import is_number
 from repsc.formats.sample import Sample
 from repsc.formats.table import Table
@@ -45,11 +45,11 @@ class _RowLabels:
     def __init__(self, matrix: Matrix, width: int) -> None:
         header = matrix.top.header
         self._by_label = matrix.has_row_labels
-        self.names = (
-            numbered(0, width) if not header else column_labels(header.cells) if self._by_label else header.cells
-        )
+        self.names = list(header.cells) if header else numbered(0, width)
+        if self._by_label:
+            self.names = column_labels(self.names, matrix.top.body)
         self._columns = {name: column for column, name in enumerate(self.names)}
-        self._r_columns = {as_r_name(name): column for column, name in enumerate(self.names)}
+        self._keys = {label_key(name): column for column, name in enumerate(self.names)}
         self._seen: set[int] = set()
         if header and (len(self._columns) < len(self.names) or "" in self._columns):
             raise RepscError(f"Line {header.line:,}, {quote(header.cells)}, should give each column its own label.")
@@ -65,7 +65,7 @@ class _RowLabels:
     def _place(self, label: str, line: int) -> int:
         column = len(self._seen)
         if self._by_label:
-            column = self._columns.get(label, self._r_columns.get(as_r_name(label), len(self.names)))
+            column = self._columns.get(label, self._keys.get(label_key(label), len(self.names)))
         if column == len(self.names) or column in self._seen:
             raise RepscError(
                 f"Line {line:,} begins with {quote(label)}, and no column of the matrix is left for it: rows and "

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Iterable
+from itertools import islice
 
 import numpy as np
 
@@ -14,6 +15,7 @@ _INVISIBLE = "\u00a0\u2007\u200b\u200e\u200f\u202f\u3000\ufeff"
 _DECORATED = re.compile(rf'\0[{_INVISIBLE}]|[{_INVISIBLE}]\0|\0="')
 _WHOLE_DECIMAL = re.compile(r"\0-?[0-9]+[.,](?:0+|[0-9]{6,}e\+[0-9][0-9])\0")
 _NUMERAL = re.compile(r"-?(?:0|[1-9][0-9]*)(?:[.,]0{1,2}|\.0{4,}|\.[0-9]{6,}e\+[0-9][0-9])?")
+_NOT_A_NUMBER = re.compile(r"\0(?!-?[0-9]+\0)([^\0]+)")
 _SUSPECT = re.compile(r'\0([#%"][^\0]*|[0-9][.,][0-9]+[eE]\+[0-9]+)(?=\0)')
 
 
@@ -53,7 +55,8 @@ def _undecorated(name: str) -> str:
     """Without invisible padding, or the ="007" that keeps Excel from dropping zeros."""
     if len(name) > 3 and name.startswith('="') and name.endswith('"'):
         return name[2:-1]
-    return name.strip(_INVISIBLE + " ") or name if name.strip(_INVISIBLE) != name else name
+    is_padded = name.strip(_INVISIBLE) != name
+    return (is_padded and name.strip(_INVISIBLE + " ")) or name
 
 
 def _are_whole(names: list[str]) -> bool:
@@ -71,7 +74,10 @@ def _as_integer(name: str) -> str:
 def _suspects(names: list[str], listed: str) -> list[Notice]:
     found = _SUSPECT.findall(listed) if any(char in listed for char in '#%"+') else []
     found += [name for name in names if "\n" in name or "\r" in name] if "\n" in listed or "\r" in listed else []
-    detail = "Kept as written some ids that look like a comment, a stray quote or a rounded number"
+    words = [] if listed.replace("\0", "").isdecimal() else list(islice(_NOT_A_NUMBER.finditer(listed), 4))
+    if len(words) < min(4, len(names) / 8):
+        found += [word[1] for word in words if word[1] not in found]
+    detail = "Kept as written some ids that look like a comment, a stray quote, a rounded number or a missing one"
     return [Notice("unusual-ids", f"{detail}: {quote_some(found, 3)}.")] if found else []
 
 

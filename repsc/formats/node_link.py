@@ -76,8 +76,8 @@ def _declared_ids(nodes: list[dict[str, Any]], key: str | None) -> list[str]:
 def _end_keys(links: list[dict[str, Any]], field: str, hints: Hints) -> list[str]:
     if len(hints.column_list) >= 2 or not links:
         return hints.column_list[:2]
-    keys = list(links[0])[:50]
-    if not (ends := vocabulary.named_ends(keys) or vocabulary.numbered_ends(keys)):
+    keys = list(links[0])
+    if not (ends := vocabulary.named_ends(keys)):
         raise RepscError(f"{field}[0] is {quote(links[0])}: it should have source and target, or else set columns.")
     return [keys[end] for end in ends]
 

@@ -63,7 +63,7 @@ def read_plain_numerals(text: np.ndarray, starts: np.ndarray, picks: np.ndarray)
 def _read(text: np.ndarray, starts: np.ndarray, picks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     values, styles = np.empty(len(picks)), np.empty(len(picks), np.uint8)
     for index, pick in enumerate(picks):
-        values[index], styles[index] = _read_one(text, np.int64(starts[pick]), np.int64(starts[pick + 1]))
+        values[index], styles[index] = _read_one(text, starts[pick], starts[pick + 1])
     return values, styles
 
 

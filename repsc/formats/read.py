@@ -74,9 +74,8 @@ def _read_zip(content: bytes, archive: zipfile.ZipFile, hints: Hints, limits: Li
     if found == "npz" and hints.format in (None, "npz"):
         return found, read_npz(content, archive, limits)
     if found == "xlsx" and hints.format in (None, "xlsx", "table", "matrix"):
-        text, notices = sheet_as_csv(content, archive, hints, limits)
-        as_written = hints.model_copy(update={"delimiter": ",", "decimal": "."})
-        _, draft = _read_table(_sample(text, as_written), as_written, limits)
+        text, hints, notices = sheet_as_csv(content, archive, hints, limits)
+        _, draft = _read_table(_sample(text, hints), hints, limits)
         draft.notices[:0] = notices
         return found, draft
     raise RepscError(f"format is {hints.format}, but the file is {found}; leave format out.")

@@ -6,13 +6,13 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import islice, pairwise
 
-from repsc.errors import RepscError
-from repsc.formats.cells import Dialect, Row, scan, strings
+from repsc.errors import RepscError, TooLargeError
+from repsc.formats.cells import Cells, Dialect, Row, scan, strings
 from repsc.formats.numerals import is_number
 
 _BYTES = 1 << 15
 _LEAST_ROWS, _MOST_ROWS = 40, 400
-_MOST_CELLS = 200_000
+_MOST_CELLS = 1_000_000
 _SEPARATORS = rb'\s,;|"'
 
 
@@ -26,19 +26,14 @@ class Sample:
     @classmethod
     def of(cls, text: bytes, dialect: Dialect) -> "Sample":
         rows: list[Row] = []
-        size = 0
         try:
             for cells in scan(text, dialect, _BYTES):
-                count = min(len(cells.lines), _MOST_ROWS)
-                ends = (cells.rows[: count + 1] - cells.rows[0]).tolist()
-                if ends[-1] > 5 * _MOST_CELLS:
-                    break
-                flat = strings(cells.text, cells.starts, cells.between(0, count).flat()[0])
-                rows += map(Row, cells.lines[:count].tolist(), (flat[a:b] for a, b in pairwise(ends)))
-                size += ends[-1]
-                if cells.is_last and count == len(cells.lines):
+                taken = _first_rows(cells)
+                rows += taken
+                if cells.is_last and len(taken) == len(cells.lines):
                     return cls(text, dialect, rows, True)
-                if len(rows) >= _LEAST_ROWS or size > _MOST_CELLS:
+                is_enough = len(rows) >= _LEAST_ROWS or sum(len(row.cells) for row in rows) > _MOST_CELLS // 5
+                if is_enough or len(taken) < len(cells.lines):
                     break
         except RepscError:
             if not rows:  # otherwise it is for the reader to report, should this dialect be the right one
@@ -65,6 +60,14 @@ class Sample:
         # The word stands first in the pattern, which lets the search skip ahead.
         pattern = re.compile(rb"%b(?<![^%b]%b)(?![^%b])" % (word, _SEPARATORS, word, _SEPARATORS))
         return len(list(islice(pattern.finditer(self.text), 2))) == 2
+
+
+def _first_rows(cells: Cells) -> list[Row]:
+    ends = [end for end in (cells.rows[: _MOST_ROWS + 1] - cells.rows[0]).tolist() if end <= _MOST_CELLS]
+    if len(ends) == 1 and len(cells.lines):
+        raise TooLargeError(f"Line {cells.lines[0]:,} has more than {_MOST_CELLS:,} cells; give each row its own line.")
+    flat = strings(cells.text, cells.starts, cells.between(0, len(ends) - 1).flat()[0])
+    return [Row(int(line), flat[start:stop]) for line, (start, stop) in zip(cells.lines, pairwise(ends), strict=False)]
 
 
 def column_of(rows: list[Row], column: int) -> list[str]:

@@ -54,6 +54,28 @@ def pack_graph(graph: Graph) -> bytes:
 
 
 def unpack_graph(data: bytes) -> Graph:
+    return _unpack(data, unpack_nodes(data))
+
+
+def unpack_graphs(first: bytes, second: bytes) -> tuple[Graph, Graph]:
+    """Where the two have the same nodes, as G and R often do, they share one list of names."""
+    graph = unpack_graph(first)
+    names = first[_HEADER.size : nodes_length(first)]
+    are_same = _read_sizes(second).nodes == graph.node_count and second.startswith(names, _HEADER.size)
+    return graph, _unpack(second, graph.nodes if are_same else unpack_nodes(second))
+
+
+def nodes_length(head: bytes) -> int:
+    """From the first 64 bytes of a packed graph, the length of the prefix that `unpack_nodes` needs."""
+    return _HEADER.size + _read_sizes(head).node_bytes
+
+
+def unpack_nodes(prefix: bytes) -> list[str]:
+    sizes = _read_sizes(prefix)
+    return _read_names(prefix, _HEADER.size, sizes.node_bytes, sizes.nodes)
+
+
+def _unpack(data: bytes, nodes: list[str]) -> Graph:
     sizes = _read_sizes(data)
     if len(data) != sizes.total:
         raise StoredGraphError(f"A stored graph has {len(data):,} bytes where its header says {sizes.total:,}.")
@@ -66,17 +88,7 @@ def unpack_graph(data: bytes) -> Graph:
     groups = _read_rows(indices[sizes.nodes + sizes.edges :], sizes.groups, sizes.nodes)
     stored_weights = np.frombuffer(data, "<f8", sizes.weights, len(data) - 8 * sizes.weights)
     weights = stored_weights.astype(np.float64) if sizes.weights else np.ones(sizes.edges)
-    return Graph(unpack_nodes(data), edges, weights, group_names, groups)
-
-
-def nodes_length(head: bytes) -> int:
-    """From the first 64 bytes of a packed graph, the length of the prefix that `unpack_nodes` needs."""
-    return _HEADER.size + _read_sizes(head).node_bytes
-
-
-def unpack_nodes(prefix: bytes) -> list[str]:
-    sizes = _read_sizes(prefix)
-    return _read_names(prefix, _HEADER.size, sizes.node_bytes, sizes.nodes)
+    return Graph(nodes, edges, weights, group_names, groups)
 
 
 def _parts(graph: Graph) -> tuple[_Sizes, list[bytes | memoryview]]:

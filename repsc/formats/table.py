@@ -1,5 +1,6 @@
 """A table whose layout is known: its rows of data, without titles, repeated headers and footers."""
 
+import codecs
 import re
 from collections import Counter
 from collections.abc import Iterator
@@ -15,7 +16,12 @@ from repsc.formats.numerals import is_number
 from repsc.formats.sample import Sample, column_of, is_row_count
 
 _LONGEST_FOOTER = 5
-_FOOTNOTE = re.compile(r"\(?\d+ rows?\b|(source|notes?):|(generated|exported|created|printed|end) \w|[-=+]{3}", re.I)
+_FOOTNOTE = re.compile(r"\(?\d+ rows?\b|(source|notes?):|(generated|exported|created|printed|end) \w|[-=+`]{3}", re.I)
+
+
+def doubtful_first_row(row: Row, alternative: str) -> Notice:
+    detail = f"Read line {row.line:,}, {quote(row.cells)}, as data. If it is {alternative}, set header to true."
+    return Notice("guessed-header", detail)
 
 
 class Table:
@@ -25,6 +31,8 @@ class Table:
         self.width = len(self.header) if self.header else self._usual_width()
         self.notices: list[Notice] = []
         self._note_skipped(top.titles, "above the table")
+        if top.is_doubtful:
+            self.notices.append(doubtful_first_row(top.body[0], "a header"))
 
     def name(self, column: int) -> str:
         return self.header[column] if self.header and column < len(self.header) else ""
@@ -99,7 +107,7 @@ class Table:
         if not self.body or len(header.cells) != self.sample.width - 1:
             return header.cells
         first, second = column_of(self.body, 0), column_of(self.body, 1)
-        is_quoted = self.sample.text.startswith(b'"') and len(set(first)) == len(first)
+        is_quoted = self.sample.text.startswith(b'"') and len(set(filter(str.isdecimal, first))) == len(self.body)
         is_counted = len(first) > 2 and first[0] == "1" and is_row_count(first) and first[1:] != second[:-1]
         has_row_names = is_quoted or (is_counted and self.sample.dialect.delimiter != ",")
         return ["", *header.cells] if has_row_names else header.cells
@@ -108,14 +116,14 @@ class Table:
         """Files that were joined end to end have the header of each."""
         text, header = self.sample.text, self.top.header
         lines = text[: 1 << 16].splitlines()
-        if not header or header.line >= len(lines) or any(map(is_number, header.cells)):
+        if not header or header.line >= len(lines) or not any(map(vocabulary.is_column_word, header.cells[:9])):
             return text
         written = lines[header.line - 1]
         start = text.index(written) + len(written)
         if text.find(written, start) < 0:
             return text
-        pattern = rb"(?<=[\r\n])(?:\xef\xbb\xbf)?%b(?![^\r\n])" % re.escape(written)
-        rest, count = re.subn(pattern, b" ", text[start:])
+        pattern = rb"%b(?<=[\r\n]%b)(?![^\r\n])" % ((re.escape(written),) * 2)
+        rest, count = re.subn(pattern, b" ", text[start:].replace(b"\n" + codecs.BOM_UTF8, b"\n"))
         if count:
             self.notices.append(Notice("skipped-lines", f"Skipped {counted(count, 'repeat')} of the header."))
         return text[:start] + rest
@@ -130,7 +138,7 @@ class Table:
     def _is_footer(self, row: Row, above: Row) -> bool:
         first, *rest = [cell for cell in row.cells if cell]
         if vocabulary.is_total(first):
-            return all(map(is_number, rest)) and not self.sample.recurs(first)
+            return all(map(is_number, rest)) and (first in (self.header or ()) or not self.sample.recurs(first))
         if not rest and is_number(first):
             return len(row.cells) > 2  # a bare sum under the weights
         if rest and self.sample.dialect.delimiter != " ":

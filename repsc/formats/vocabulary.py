@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from itertools import combinations
+from collections import defaultdict
 
 
 def fold(text: str) -> str:
@@ -13,6 +13,7 @@ def _words(text: str) -> frozenset[str]:
     return frozenset(fold(text).split())
 
 
+_MOST_NAMES = 200
 _SOURCE = _words(
     "source src from origin orig sender caller follower quelle von ursprung absender origine de depuis origen desde "
     "fuente origem fonte sorgente da bron van källa från kilde fra źródło zrodlo od zdroj lähde forrás kaynak "
@@ -25,25 +26,10 @@ _TARGET = _words(
 )
 _OTHER_PAIRS = [
     _words(pair)
-    for pair in [
-        "start end",
-        "start ende",
-        "head tail",
-        "parent child",
-        "left right",
-        "ego alter",
-        "first second",
-        "in out",
-        "row col",
-        "row column",
-        "citing cited",
-        "exporter importer",
-        "client server",
-        "u v",
-        "i j",
-        "s t",
-        "x y",
-    ]
+    for pair in (
+        *("start end", "start ende", "head tail", "parent child", "left right", "ego alter", "first second", "in out"),
+        *("row col", "row column", "citing cited", "exporter importer", "client server", "u v", "i j", "s t"),
+    )
 ]
 _WEIGHT = _words("weight weights gewicht poids peso vikt vægt vekt waga váha paino súly вес 权重 權重 重み 가중치")
 _AMOUNT = _words(
@@ -53,7 +39,8 @@ _AMOUNT = _words(
 )
 _NOT_AN_END = _words(
     "time timestamp ts date datetime year month day week layer type kind relation interaction directed color colour "
-    "distance dist length cost latency key zeit datum jahr typ année fecha año tipo"
+    "distance dist length cost latency key port book chapter season round step sign version rank "
+    "zeit datum jahr typ année fecha año tipo"
 )
 _NODE = _words(
     "node nodes vertex vertices knoten noeud nœud sommet nodo nó vertice knoop узел вершина 节点 ノード 노드"
@@ -62,7 +49,7 @@ _ID = _words("id ids identifier uid")
 _NAME = _words("name names label nom nombre nome naam namn navn имя 名称 名前 이름")
 _MEMBER = _words(
     "member process proc task job pod container service user person student pupil employee item entity actor gene "
-    "protein author character account friend neighbor neighbour peer partner word page prozess mitglied personne persona"
+    "protein author character account friend neighbor neighbour peer partner word page prozess mitglied personne"
 )
 _GROUP = _words("group groups grp gruppe groupe grupo gruppo groep grupp grupa группа 组 分组 グループ 그룹")
 _ATTRIBUTE = _words(
@@ -72,18 +59,18 @@ _ATTRIBUTE = _words(
 )
 _NOTE = _words("note notes comment comments remark remarks description memo kommentar bemerkung notiz commentaire nota")
 _INDEX = _words("index idx row no nr unnamed")
-_TOTAL = _words("total totals sum subtotal summe gesamt gesamtergebnis somme totale totaal suma итого всего 合计 合計")
+_TOTAL = _words("total totals sum subtotal summe gesamt gesamtergebnis somme totale totaal итого всего 合计 合計")
 _QUALIFIERS = (_ID, _NODE, _NAME, _MEMBER | _words("ip address addr host code key index idx"))
 _ANY_QUALIFIER = frozenset().union(*_QUALIFIERS)
 _ANY = _SOURCE | _TARGET | _WEIGHT | _AMOUNT | _NOT_AN_END | _ANY_QUALIFIER | _GROUP | _ATTRIBUTE | _NOTE
 _RUN_TOGETHER = re.compile(r"(from|to|source|target|src|dst|node|vertex|user|group)(node|vertex)?(id|name)?")
-_NUMBERED = re.compile(r"(.*?)[\W_]*([012]|(?<=[\W_])[abijuvxy]|(?<![A-Z])[AB])(?:[\W_]*(?i:id|name))?")
+_NUMBERED = re.compile(r"(.*?)[\W_]*([0-3]|(?<=[\W_])[abijuvxy]|(?<![A-Z])[AB])(?:[\W_]*(?i:id|name))?")
 
 
 def words_of(name: str) -> list[str]:
     """FromNodeId, from_node_id and FROMNODEID all give from, node and id."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name[:80])
-    words = []
+    words: list[str] = []
     for word in re.findall(r"[^\W\d_]+|\d+", fold(spaced)):
         parts = _RUN_TOGETHER.fullmatch(word)
         words += filter(None, parts.groups()) if parts else [word]
@@ -91,27 +78,31 @@ def words_of(name: str) -> list[str]:
 
 
 def named_ends(names: list[str]) -> tuple[int, int] | None:
-    """The columns called source and target, in any of their words."""
-    words = [words_of(name) for name in names]
+    """The columns whose names make them the two ends of an edge."""
+    words = [words_of(name) for name in names[:_MOST_NAMES]]
     sources, targets = _best_named(words, _SOURCE), _best_named(words, _TARGET)
-    if sources and targets:
+    if sources and targets and sources[0] != targets[0]:
         return sources[0], targets[0]
+    return _numbered_ends(names[:_MOST_NAMES]) or _paired_ends(words[:3])
+
+
+def _numbered_ends(names: list[str]) -> tuple[int, int] | None:
+    """Two columns named alike, such as node_1 and node_2 or geneA and geneB, but not the start of V1, V2, V3."""
+    families = defaultdict(list)
+    for column, name in enumerate(names):
+        if (match := _NUMBERED.fullmatch(name[:80])) and not _has(match[1], _WEIGHT | _AMOUNT | _NOT_AN_END):
+            families[fold(match[1])].append(column)
+    pairs = [(not _is(stem, _ANY_QUALIFIER), *found) for stem, found in families.items() if stem and len(found) == 2]
+    return (min(pairs)[1], min(pairs)[2]) if pairs else None
+
+
+def _paired_ends(words: list[list[str]]) -> tuple[int, int] | None:
+    """Words like start and end mean other things too, so they count only in the first columns."""
     for pair in _OTHER_PAIRS:
-        found = [_best_named(words, frozenset([word])) for word in sorted(pair)]
-        if all(found):
-            return min(found)[0], max(found)[0]
+        first, second = sorted(_best_named(words, frozenset([word]))[:1] for word in pair)
+        if first and first != second:
+            return first[0], second[0]
     return None
-
-
-def numbered_ends(names: list[str]) -> tuple[int, int] | None:
-    """Two columns named alike, such as node_1 and node_2 or geneA and geneB."""
-    matches = [(column, match) for column, name in enumerate(names[:50]) if (match := _NUMBERED.fullmatch(name[:80]))]
-    pairs = [
-        (not _is(one[1], _ANY_QUALIFIER), first, second)
-        for (first, one), (second, other) in combinations(matches, 2)
-        if fold(one[1]) == fold(other[1]) and one[2] != other[2] and one[1] and not _has(one[1], _WEIGHT | _AMOUNT)
-    ]
-    return min(pairs)[1:] if pairs else None
 
 
 def weight_columns(names: list[str]) -> list[int]:

@@ -1,0 +1,81 @@
+import json
+
+import pytest
+
+from repsc.formats.stored import graph_id
+from tests.formats.reading import assert_refused, codes, groups_of, read, workbook, written
+
+ROWS = [("ann", "red"), ("bob", "red"), ("cyd", "blue"), ("dee", "blue"), ("eve", "green")]
+GROUPS = {"red": ["ann", "bob"], "blue": ["cyd", "dee"], "green": ["eve"]}
+
+
+def laid_out(header, pattern="{},{}"):
+    return header + "".join(pattern.format(*row, n=n) + "\n" for n, row in enumerate(ROWS))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        laid_out("node,group\n"),
+        laid_out(""),
+        laid_out("id,target\n"),
+        laid_out("Name,Colour\n"),
+        laid_out("pupil,house\n"),
+        laid_out("Group;Node\n", "{1};{0}"),
+        laid_out("team,process\n", "{1},{0}"),
+        laid_out("group,who\n", "{1},{0}"),
+        laid_out("Teams, May 2031\n\nnode,group\n"),
+        laid_out(",node,group\n", "{n},{},{}"),
+        laid_out(",who,what\n", "{n},{},{}"),
+        laid_out(",team\n"),
+        laid_out(",0\n"),
+        laid_out('"","name","team"\n', '"{n}","{}","{}"'),
+        laid_out("Id,Label,team,Notes\n", "{0},Dr {0},{1},ok"),
+        laid_out("# node group\n", "{} {}"),
+        laid_out("node,group\n") + "Total,5\n",
+        written(workbook(Links=[("from", "to"), *ROWS[:3]], People=[("node", "group"), *ROWS]).save),
+    ],
+)
+def test_one_column_gives_the_groups_that_json_would(content):
+    graph = read(content, kind="groups").graph
+    assert groups_of(graph) == {name: set(members) for name, members in GROUPS.items()}
+    assert graph_id(graph) == graph_id(read(json.dumps({"groups": GROUPS})).graph)
+
+
+def test_a_node_may_stand_in_several_rows():
+    found = read("process,file\np1,a\np1,b\np2,a\np2,a\n", kind="groups")
+    assert groups_of(found.graph) == {"a": {"p1", "p2"}, "b": {"p1"}}
+    assert codes(found) == {"repeated-members"}
+
+
+@pytest.mark.parametrize(
+    ("header", "first", "second"),
+    [("node,rack,zone\n", "rack", "zone"), ("", "2", "3"), ("node,tag,tag\n", "2", "3"), ("node,a,a=1\n", "2", "3")],
+)
+def test_several_columns_give_groups_that_cannot_collide(header, first, second):
+    graph = read(header + "7,1,1\n8,1,2\n", kind="groups").graph
+    assert groups_of(graph) == {f"{first}=1": {"7", "8"}, f"{second}=1": {"7"}, f"{second}=2": {"8"}}
+
+
+def test_a_blank_cell_leaves_its_node_without_a_group():
+    found = read("id,class\n1,\n2,3.0\n3,3.0\n4\n", kind="groups")
+    assert (found.graph.nodes, groups_of(found.graph)) == (["1", "2", "3", "4"], {"3": {"2", "3"}})
+    assert codes(found) == {"blank-groups", "decimal-ids"}
+
+
+def test_na_is_a_group_with_a_warning():
+    found = read("id,region\na,NA\nb,NA\n", kind="groups")
+    assert (groups_of(found.graph), codes(found)) == ({"NA": {"a", "b"}}, {"unusual-ids"})
+
+
+def test_columns_choose_the_node_and_its_groups():
+    graph = read("id,name,age,team\n1,a,30,x\n2,b,30,x\n", kind="groups", columns="name,team").graph
+    assert groups_of(graph) == {"x": {"a", "b"}}
+
+
+@pytest.mark.parametrize(
+    ("text", "word"),
+    [("node,group\na,x\n,x\n", "Line 3 has no node"), ("a\nb\n", "1 column"), ('{"edges": [[1, 2]]}', "holds edges")],
+)
+def test_a_bad_table_of_groups_is_refused(text, word):
+    assert_refused(text, word, kind="groups")
