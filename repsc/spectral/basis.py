@@ -39,7 +39,7 @@ class ClassBasis:
 class VectorBasis:
     """U itself, for a few singular vectors of a C that is too large to factorise."""
 
-    vectors: np.ndarray  # nodes × rank, centred and orthonormal
+    vectors: np.ndarray  # float32, nodes × rank, centred and orthonormal
     span: int  # the dimension of W
     exact: bool  # whether W is all of C's row space
     converged: bool

@@ -97,7 +97,7 @@ class Deflation:
         vectors, weighted = self._in_precision(panel.dtype)
 
         def measure(piece: list[slice]) -> np.ndarray:
-            return np.sum([weighted[rows].T @ panel[rows] for rows in piece], axis=0, dtype=np.float64)
+            return np.array([weighted[rows].T @ panel[rows] for rows in piece], np.float64).sum(axis=0)
 
         def subtract(piece: list[slice]) -> None:
             for rows in piece:

@@ -31,7 +31,7 @@ class Findings:
 
     def get(self, topic: str, compute: Callable[[], list[np.ndarray]]) -> list[np.ndarray]:
         if self._cache is None:
-            return [np.require(array, requirements="CW") for array in compute()]
+            return [np.require(array, requirements=["C", "W"]) for array in compute()]
         value, hit = self._cache.get_or_compute(f"v{_VERSION}:{self._digest}:{topic}", lambda: _pack(compute()))
         self.all_hit &= hit
         return _unpack(value)

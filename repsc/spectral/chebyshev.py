@@ -35,9 +35,9 @@ def chebyshev(
     operator: Operator, block: np.ndarray, count: int, tolerance: Tolerance, steps: int, report: Callable[[float], None]
 ) -> Eigenpairs:
     """Improves a block until its lowest `count` pairs are done, or it has been multiplied `steps` times."""
-    growth = _growth(operator.lower, operator.typical, operator.upper)
-    plan = _Filter(operator.typical, operator.upper, int(np.clip(_LOG_GAIN / growth, 1, _FIRST_DEGREE)))
-    taken = 0
+    growth = _growth(operator.lower, operator.first_cutoff, operator.upper)
+    plan = _Filter(operator.first_cutoff, operator.upper, int(np.clip(_LOG_GAIN / growth, 1, _FIRST_DEGREE)))
+    taken = longest = 0
     while True:
         _apply(plan, operator, block)
         pairs = rayleigh_ritz(operator, block)
@@ -49,7 +49,8 @@ def chebyshev(
         if pairs.done(tolerance) >= count or taken + 1 >= steps:
             return pairs
         report(taken / steps)
-        longest = min(2 * plan.degree + 2, steps - taken - 1)
+        # It never shrinks with the degree, or short filters would raise the cutoff and so call for shorter ones.
+        longest = min(max(2 * plan.degree + 2, longest * 5 // 4), steps - taken - 1)
         cutoff = _cutoff(operator, pairs, count, longest, first_round=taken == plan.degree + 1)
         plan = _next_filter(operator, pairs, count, tolerance, cutoff, longest)
 

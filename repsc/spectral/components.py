@@ -17,7 +17,7 @@ def components(node_count: int, *, groups: Rows, edges: Rows | None = None) -> n
 
 
 @kernel
-def _root(parents: np.ndarray, node: int) -> int:
+def _root(parents: np.ndarray, node: np.int64) -> np.int64:
     while parents[node] != node:
         parents[node] = parents[parents[node]]
         node = parents[node]

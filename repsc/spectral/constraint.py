@@ -35,7 +35,8 @@ def constrain(sets: Sets, nodes: list[str], rank: Rank, k: int, budget: Budget, 
     """The constraint at the rank asked for. K eigenvectors exist only if it leaves K dimensions free."""
     if not len(sets):
         return Constraint()
-    bases, notices = _Bases(sets, nodes, cache), []
+    bases = _Bases(sets, nodes, cache)
+    notices: list[Notice] = []
     if rank == "auto":
         basis, notices = _automatic(bases, k, budget)
     else:

@@ -2,6 +2,7 @@
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -25,7 +26,7 @@ class Survey(NamedTuple):
 
     rank_bound: int
     operations: int  # for the exact basis, or for singular values
-    entries: int  # of the exact basis
+    entries: int  # of the exact basis; a sparse one counts for the eight dense ones that take as long
     vector_entries: int  # of all singular vectors
     classes: int
 
@@ -33,10 +34,11 @@ class Survey(NamedTuple):
     def of(cls, reduction: Reduction) -> "Survey":
         heights, widths = reduction.heights.astype(float), reduction.widths.astype(float)
         sides, sparse = np.minimum(heights, widths), _stays_sparse(heights, widths)
-        products = np.where(sparse, sides**3 + sides * reduction.lengths, sides * heights * widths)
+        ones = reduction.ones() if np.any(sparse) else 0
+        products = np.where(sparse, sides**3 + sides * ones, sides * heights * widths)
         # A small piece takes a singular value decomposition; a larger one takes a turn of the interpreter.
         costs = np.where(np.maximum(heights, widths) <= _SMALL, 40 * products + 3e4, products + 5e6)
-        entries = np.where(sparse, sides**2 + reduction.lengths, widths * np.minimum(sides, widths // 2))
+        entries = np.where(sparse, sides**2 + 8 * ones, widths * np.minimum(sides, widths // 2))
         operations = min(costs[(widths > 1) & (heights > 0)].sum(), 2.0**62)
         vector_entries = (widths * sides)[widths > 1].sum()
         return cls(*map(int, (sides.sum(), operations, entries.sum(), vector_entries, widths.sum())))
@@ -102,9 +104,20 @@ def _singular(batch: Batch, most: int) -> _Singular:
 def _singular_piece(matrix: sp.csr_array, most: int) -> tuple[np.ndarray, np.ndarray]:
     wide = matrix.shape[0] < matrix.shape[1]
     products = _column_products(matrix.T.tocsr() if wide else matrix)
-    squares, vectors = scipy.linalg.eigh(products.T, driver="evd", overwrite_a=True, check_finite=False)
+    squares, vectors = _largest_eigenpairs(products, most)
     squares, vectors = squares[::-1][:most], vectors[:, ::-1][:, :most]
     return squares, _orthonormal(matrix.T @ vectors) if wide else vectors
+
+
+def _largest_eigenpairs(matrix: np.ndarray, count: int) -> tuple[np.ndarray, np.ndarray]:
+    """At least `count`, ascending. LAPACK's quick way to a few can fail or fall short among equal values."""
+    side = len(matrix)
+    if 5 * count < side:
+        with suppress(np.linalg.LinAlgError):
+            values, vectors = scipy.linalg.eigh(matrix, subset_by_index=(side - count, side - 1), check_finite=False)
+            if len(values) == count:
+                return values, vectors
+    return scipy.linalg.eigh(matrix.T, driver="evd", overwrite_a=True, check_finite=False)
 
 
 def _leading(singular: _Singular, chosen: np.ndarray) -> Iterator[Part]:

@@ -4,7 +4,6 @@ Numba leaves a fixed loop of sixteen additions scalar, so these few operations a
 vectors. Arithmetic is always double precision: a float32 panel is widened on load and rounded on store.
 """
 
-from collections.abc import Callable
 from typing import Any
 
 import numba
@@ -69,9 +68,10 @@ def _prefetch_row(_context: Any, panel: Any, row: Any) -> Any:
         for lane in range(0, WIDTH, per_line):
             prefetch(array, index * WIDTH + lane)
 
-    return numba.void(panel, numba.int64), lambda context, builder, *call: context.compile_internal(
-        builder, each_line, *call
-    )
+    def generate(context: Any, builder: Any, signature: Any, arguments: Any) -> Any:
+        return context.compile_internal(builder, each_line, signature, arguments)
+
+    return numba.void(panel, numba.int64), generate
 
 
 def _add_scaled(_context: Any, total: Any, factor: Any, lanes: Any) -> Any:
@@ -84,8 +84,8 @@ def _add_scaled(_context: Any, total: Any, factor: Any, lanes: Any) -> Any:
     return _LANES(_LANES, numba.float64, _LANES), generate
 
 
-zeros: Callable[[], Any] = intrinsic(_zeros)
-load: Callable[[Any, Any], Any] = intrinsic(_load)  # load(panel, row)
-store: Callable[[Any, Any, Any], None] = intrinsic(_store)  # store(panel, row, lanes)
-add_scaled: Callable[[Any, Any, Any], Any] = intrinsic(_add_scaled)  # total + factor × lanes
-prefetch_row: Callable[[Any, Any], None] = intrinsic(_prefetch_row)  # prefetch_row(panel, row)
+zeros: Any = intrinsic(_zeros)  # zeros()
+load: Any = intrinsic(_load)  # load(panel, row)
+store: Any = intrinsic(_store)  # store(panel, row, lanes)
+prefetch_row: Any = intrinsic(_prefetch_row)  # prefetch_row(panel, row)
+add_scaled: Any = intrinsic(_add_scaled)  # add_scaled(total, factor, lanes) is total + factor × lanes

@@ -36,7 +36,7 @@ class Laplacian:
         # Gershgorin's bounds, which hold on any subspace.
         self.lower = float(((self._own - degrees) / self.mass).min())
         self.upper = float(((self._own + degrees) / self.mass).max())
-        self.typical = float((self._own / self.mass).mean())
+        self.first_cutoff = float((self._own / self.mass).mean())  # the mean eigenvalue
         self._projector = projector(basis, self.mass)
         self.dimension = self._projector.dimension
         self._edges, self._groups = _products(graph, self._own / self.mass, -1 / self.mass, mean_degree)

@@ -1,5 +1,7 @@
 """A basis from C's leading right singular vectors, by iteration, for a C too large to factorise."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from repsc.rows import Rows, starts_of
@@ -14,7 +16,7 @@ from repsc.spectral.ritz import Eigenpairs, Tolerance, block_width, random_block
 _ASKED_WORK = 10_000_000_000  # in rows of a panel fetched
 _CHEAP_WORK = 20_000_000
 _CHEAP_PANELS = 3
-_FEWEST_STEPS = 8
+_FEWEST_STEPS = 7
 
 
 class _NegatedGram:
@@ -26,7 +28,9 @@ class _NegatedGram:
         self._forward, self._backward = SparseProduct(rows), SparseProduct(columns, diagonal=np.zeros(n))
         self.mass, self.dimension = np.ones(n), n
         self.lower, self.upper = -float(rows.sizes().max() * columns.sizes().max()), 0.0
-        self.typical = -len(rows.items) / n
+        self.mean_square = len(rows.items) / n
+        # Without structure, the squared singular values reach about four times their mean (Marchenko and Pastur).
+        self.first_cutoff = max(-4.5 * self.mean_square, self.lower / 2)
         self.cost = self._forward.cost + self._backward.cost
 
     def project(self, panel: np.ndarray) -> None:
@@ -39,7 +43,7 @@ class _NegatedGram:
 def asked_basis(sets: Sets, rank: int) -> VectorBasis:
     """From `rank` singular vectors, found as precisely as a long run allows."""
     operator, width = _NegatedGram(sets), block_width(rank)
-    tolerance = Tolerance(absolute=-1e-9 * operator.typical, relative=1e-6, angle=1e-5)
+    tolerance = Tolerance(absolute=1e-9 * operator.mean_square, relative=1e-6, angle=1e-5)
     pairs = _solve(operator, width, rank, tolerance, max(_ASKED_WORK * WIDTH // (width * operator.cost), 60))
     return _centred(pairs, rank, pairs.done(tolerance) >= rank)
 
@@ -48,11 +52,12 @@ def cheap_basis(sets: Sets, most: int) -> VectorBasis:
     """From the singular vectors that a short run finds. They stand out from the rest, so they carry R's structure."""
     operator = _NegatedGram(sets)
     width = WIDTH * int(np.clip(_CHEAP_WORK // (2 * _FEWEST_STEPS * operator.cost), 1, _CHEAP_PANELS))
-    count, tolerance = min(most, width - 4), Tolerance(absolute=-1e-6 * operator.typical, angle=0.05)
+    count, tolerance = min(most, width - 4), Tolerance(absolute=1e-6 * operator.mean_square, angle=0.05)
     steps = int(np.clip(_CHEAP_WORK * WIDTH // (width * operator.cost), _FEWEST_STEPS, 40))
     pairs = _solve(operator, width, count, tolerance, steps)
-    distinct = np.count_nonzero(pairs.values < 1.01 * pairs.values[-1])
-    return _centred(pairs, int(np.clip(min(pairs.done(tolerance), distinct), 1, count)), True)
+    usable = pairs.done(replace(tolerance, angle=0.3))  # a rough vector bars more of the structure than none
+    distinct = int((pairs.values < 1.01 * pairs.values[-1]).sum())
+    return _centred(pairs, max(min(usable, distinct, count), 1), True)
 
 
 def _solve(operator: _NegatedGram, width: int, count: int, tolerance: Tolerance, steps: int) -> Eigenpairs:
@@ -68,7 +73,7 @@ def _centred(pairs: Eigenpairs, count: int, converged: bool) -> VectorBasis:
     squares, axes = np.linalg.eigh(gram(np.ones(len(vectors)), vectors))
     kept = squares > (10 * CONSTANT_SINE) ** 2  # the vectors are no better than float32
     basis = combine(vectors, axes[:, kept] / np.sqrt(squares[kept]))
-    return VectorBasis(basis, vectors.shape[1], nonzero <= count, converged)
+    return VectorBasis(basis.astype(np.float32), vectors.shape[1], nonzero <= count, converged)
 
 
 def _both_ways(sets: Sets) -> tuple[Rows, Rows]:

@@ -27,8 +27,11 @@ def projector(basis: Basis | None, mass: np.ndarray) -> Projector:
         return _Unconstrained(len(mass))
     if isinstance(basis, VectorBasis):
         barred = basis.vectors / mass[:, None]
-        for _ in range(2):
-            combine(barred, whitening(gram(mass, barred))[0], out=barred)
+        for _ in range(3):
+            coefficients, magnification = whitening(gram(mass, barred))
+            combine(barred, coefficients, out=barred)
+            if magnification < 10:
+                break
         return Deflation(barred, mass)
     return _ClassProjector(basis, mass)
 

@@ -45,8 +45,11 @@ class Reduction:
         self._piece_of_row = self._piece_of_class[self.class_of[members.items[members.starts[self._rows]]]]
         self.widths = np.bincount(self._piece_of_class)  # classes per piece
         self.heights = np.bincount(self._piece_of_row, minlength=len(self.widths))  # distinct rows per piece
-        # At least the ones in each piece.
-        self.lengths = np.bincount(self._piece_of_row, members.sizes()[self._rows], len(self.widths))
+
+    def ones(self) -> np.ndarray:
+        """Per piece, at most so many of its entries are 1."""
+        sets_per_class = np.bincount(self._members.items, minlength=self._node_count)[self._class_nodes]
+        return np.bincount(self._piece_of_class, sets_per_class)
 
     def batches(self) -> Iterator[Batch]:
         """Every piece, gathered by shape."""
@@ -93,7 +96,7 @@ def _distinct(prints: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
 
 
 @kernel
-def _scrambled(index: int) -> np.uint64:
+def _scrambled(index: np.int64) -> np.uint64:
     """The output function of SplitMix64."""
     bits = np.uint64(index + 1) * np.uint64(0x9E3779B97F4A7C15)
     bits = (bits ^ (bits >> np.uint64(30))) * np.uint64(0xBF58476D1CE4E5B9)
@@ -114,7 +117,7 @@ def _row_fingerprints(starts: np.ndarray, items: np.ndarray) -> np.ndarray:
 def _column_fingerprints(starts: np.ndarray, items: np.ndarray, width: int) -> np.ndarray:
     prints = np.zeros(width, np.uint64)
     for row in range(len(starts) - 1):
-        token = _scrambled(row)
+        token = _scrambled(np.int64(row))
         for position in range(starts[row], starts[row + 1]):
             prints[items[position]] += token
     return prints

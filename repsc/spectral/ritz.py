@@ -18,7 +18,7 @@ class Operator(Protocol):
     dimension: int  # of the subspace
     lower: float  # no eigenvalue lies below
     upper: float  # nor above
-    typical: float  # about their mean
+    first_cutoff: float  # between the two: a guess at where the unwanted eigenvalues begin
     cost: int  # of one update, in rows of a panel fetched
 
     def project(self, panel: np.ndarray) -> None:
@@ -78,7 +78,7 @@ def random_block(operator: Operator, width: int, dtype: DTypeLike, rng: np.rando
 
 
 def image(operator: Operator, block: np.ndarray) -> np.ndarray:
-    result = new_block(*block.shape, block.dtype)
+    result = new_block(len(block), block.shape[1], block.dtype)
     if block.shape[1] == WIDTH:
         operator.update(result, block, 1.0, 0.0, 0.0)
     else:

@@ -25,10 +25,11 @@ def similarity(kind):
     return {
         "random": lambda: graph_of(N, edges),
         "weighted": lambda: graph_of(N, edges, rng.random(len(edges)) + 0.1),
-        "uneven weights": lambda: graph_of(N, edges, 10 ** rng.uniform(-3, 3, len(edges))),
+        "uneven": lambda: graph_of(N, edges, 10 ** rng.uniform(-3, 3, len(edges))),
         "ring": lambda: graph_of(N, ring(N)),
         "mesh": lambda: graph_of(N, mesh),
         "hubs": lambda: graph_of(N, np.vstack([hubs, random_edges(N, 200)])),
+        "wheel": lambda: graph_of(N, np.vstack([hubs, ring(N)])),
         "groups": lambda: graph_of(N, ring(N), groups=[rng.choice(N, size) for size in (1, 2, 5, 40, 90, 200)]),
         "three pieces": lambda: graph_of(N, np.vstack([connected(120, seed=i) + 120 * i for i in range(3)])),
         "many pieces": lambda: graph_of(N, np.vstack([ring(6) + 6 * i for i in range(60)])),
@@ -63,7 +64,7 @@ def assert_same_eigenvalues(graph, rivals, k, algorithm, rank=None):
 @pytest.mark.parametrize("rivals", ["empty", "groups of some"])
 @pytest.mark.parametrize(
     "kind",
-    ["weighted", "uneven weights", "ring", "mesh", "hubs", "groups", "three pieces", "many pieces", "one clique"],
+    ["weighted", "uneven", "ring", "mesh", "hubs", "wheel", "groups", "three pieces", "many pieces", "one clique"],
 )
 def test_eigenvalues_are_the_papers_for_each_kind_of_graph(kind, rivals, algorithm):
     assert_same_eigenvalues(similarity(kind), representation(rivals), 6, algorithm)
