@@ -6,6 +6,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import (
     BaseModel,
+    BeforeValidator,
     ConfigDict,
     Field,
     ValidationError,
@@ -30,6 +31,9 @@ def _one_message(expected: str) -> WrapValidator:
     return WrapValidator(validate)
 
 
+# Some JSON writers spell every number with a point.
+_WHOLE = BeforeValidator(lambda value: int(value) if isinstance(value, float) and value.is_integer() else value)
+
 Algorithm = Literal["auto", "urepsc", "nrepsc", "usc", "nsc", "ufairsc", "nfairsc"]
 Effort = Literal["fast", "normal", "best"]
 Int64 = Annotated[int, Field(ge=-(2**63), le=2**63 - 1)]
@@ -38,6 +42,7 @@ ClusterName = Annotated[str | Int64, _one_message("a string or a 64-bit integer"
 Rank = Annotated[
     Literal["auto", "exact"] | Annotated[int, Field(ge=1, le=2**31)],
     _one_message('"auto", "exact" or an integer from 1'),
+    _WHOLE,
 ]
 Amount = Annotated[float, Field(ge=0, le=1e100)]
 Share = Annotated[float, Field(ge=0, le=1)]
@@ -61,11 +66,14 @@ class Options(BaseModel):
 
     model_config = _STRICT
 
-    k: Annotated[int, Field(ge=1, le=2**31)] | None = None
+    k: Annotated[int, Field(ge=1, le=2**31), _WHOLE] | None = None
     """The number of clusters, 1 to N. Give this or `clusters`."""
     clusters: Annotated[list[Cluster], Field(min_length=1)] | None = None
     """Named clusters, with or without capacities."""
-    algorithm: Algorithm = "auto"
+    algorithm: # Some JSON writers spell every number with a point.
+_WHOLE = BeforeValidator(lambda value: int(value) if isinstance(value, float) and value.is_integer() else value)
+
+Algorithm = "auto"
     """`auto` is NRepSC made safe for real graphs, then refined. The others are the paper's and its baselines."""
     rank: Rank = "auto"
     """`exact`, the rank at which to approximate the constraint, or `auto`: exact where possible and affordable."""
@@ -79,7 +87,7 @@ class Options(BaseModel):
     """Without capacities, how far a refined cluster's size (or load, with `demands`) may lie from the mean."""
     effort: Effort = "normal"
     """How much work the search does."""
-    seed: Int64 = 0
+    seed: Annotated[Int64, _WHOLE] = 0
     """The same problem and seed give the same assignments."""
     demands: dict[str, dict[str, Amount]] | None = None
     """What each node needs of each resource. A missing entry is 0."""
@@ -91,7 +99,7 @@ class Options(BaseModel):
     """Lists of nodes that must share a cluster."""
     previous: dict[str, ClusterName] | None = None
     """Today's placement. Departed nodes are ignored; new nodes and those of departed clusters are placed freely."""
-    max_moves: Annotated[int, Field(ge=0, le=2**63 - 1)] | None = None
+    max_moves: Annotated[int, Field(ge=0, le=2**63 - 1), _WHOLE] | None = None
     """At most so many nodes leave their `previous` cluster. 0 scores today's placement."""
 
     @model_validator(mode="after")

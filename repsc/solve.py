@@ -12,8 +12,8 @@ from repsc.placement.audit import breaches
 from repsc.placement.rules import NOWHERE
 from repsc.problem import Problem
 from repsc.progress import Listener, Progress
+from repsc.refine import refine
 from repsc.refine.calibration import random_split
-from repsc.refine.search import refine
 from repsc.result import Result
 from repsc.spectral.cache import BasisCache
 

@@ -1,1 +1,92 @@
-"""The discrete search that turns a spectral start into a placement that truly spreads."""
+"""The discrete search that turns a spectral start into a placement that truly spreads.
+
+build      the problem as arrays          packing    a first valid placement
+goal       what is minimised              search     trials, finals and hysteresis
+moves      what one move changes          anneal     one cooling, with prices set by feedback
+"""
+
+from collections.abc import Callable
+from threading import Lock
+from typing import NamedTuple
+
+import numpy as np
+
+from repsc.errors import Notice
+from repsc.placement.rules import NOWHERE
+from repsc.problem import Problem
+from repsc.refine.build import finest_level
+from repsc.refine.calibration import calibrated
+from repsc.refine.goal import Goal
+from repsc.refine.level import Level
+from repsc.refine.names import with_familiar_names
+from repsc.refine.packing import Packer
+from repsc.refine.portfolio import LANES, LARGE
+from repsc.refine.runs import Runner
+from repsc.refine.search import Search
+from repsc.refine.state import strain
+from repsc.refine.temperatures import Temperatures
+
+_EFFORT = {"fast": 0.15, "normal": 1.0, "best": 6.0}
+_PILOT = 0.12  # of a lane's work, for finding where an end of `spread` lies
+
+
+class Refined(NamedTuple):
+    labels: np.ndarray
+    start: str
+    notices: list[Notice]
+
+
+def refine(problem: Problem, spectral: np.ndarray, report: Callable[[float], None]) -> Refined:
+    """Labels that keep every hard rule, or InfeasibleError or NoPlacementError. `report` hears the share done."""
+    rules, options = problem.rules, problem.options
+    if rules.cluster_count == 1:
+        return Refined(np.zeros_like(spectral), "spectral", [])
+    packing_seed, pilot_seed, search_seed = np.random.default_rng(options.seed % 2**64).integers(2**62, size=3).tolist()
+    asked = finest_level(problem)
+    start = np.zeros(asked.unit_count, np.int32)
+    start[rules.bundle_of] = spectral
+    packer = Packer(rules, _EFFORT[options.effort], np.random.default_rng(packing_seed))
+    level = asked if rules.has_capacities else packer.attainable(asked, start)
+    labels, origin = packer.first_valid(level, start), "previous"
+    if rules.max_moves != 0 or (rules.previous == NOWHERE).any():
+        work, heat = _EFFORT[options.effort] * _normal_work(problem, level), Temperatures.of(level)
+        tick = _counter(report, LANES * work)
+
+        def excess_under(goal: Goal) -> float:
+            """It ignores `previous`, so that the goal is the same in every round."""
+            pilot = Runner(level.without_homes(), goal, heat, 2 * goal.parity, tick)
+            if not goal.spreads:
+                return pilot.multilevel([], _PILOT * work, pilot_seed).excess
+            named = with_familiar_names(pilot.level, start)
+            return pilot.flat("spectral", named, heat.critical, True, _PILOT * work, pilot_seed).excess
+
+        goal = calibrated(problem, level, excess_under)
+        best = Search(Runner(level, goal, heat, goal.parity, tick), start, work, search_seed).run(labels)
+        labels, origin = best.labels, best.start
+    notices = []
+    if not rules.has_capacities and strain(asked, asked.loads(labels)) > 0:
+        detail = f"The demands or the hard rules leave some clusters outside imbalance {options.imbalance}."
+        notices.append(Notice("imbalance-unmet", detail))
+    return Refined(labels[rules.bundle_of].astype(np.int32), origin, notices)
+
+
+def _normal_work(problem: Problem, level: Level) -> float:
+    """Per lane, in table look-ups. Small problems get many sweeps, since they cost little, and large ones few."""
+    work = min(1.6e5 * level.size**0.65, 5.5e8)
+    if problem.rules.has_capacities:
+        # With many clusters, each unit has many more places to try.
+        return work * float(np.clip((level.unit_count * level.k / 2e5) ** 0.3, 1, 5))
+    return work if level.size <= LARGE else 8.0 * level.size
+
+
+def _counter(report: Callable[[float], None], total: float) -> Callable[[float], None]:
+    """Adds up the work that the lanes have done."""
+    done, lock = 0.0, Lock()
+
+    def tick(work: float) -> None:
+        nonlocal done
+        with lock:
+            done += work
+            report(done / total)
+
+    return tick

@@ -51,7 +51,7 @@ class Annealer:
         leave their bounds at a price, which lets full clusters trade.
         """
         base, temperature, first_age = state.pressure.copy(), hot, age
-        roster, valid = Roster.blank(level), not soft and strain(level, state) == 0
+        roster, valid = Roster.blank(level), not soft and strain(level, state.loads) == 0
         for t, pace, share in _steps(level, work):
             age = first_age + (1 - first_age) * t
             # A full price from the start would freeze the search before clusters form.
@@ -75,18 +75,19 @@ class Annealer:
                 self.excess.turn(state.totals[EXCESS] > target, pace)
             if soft:
                 self._pressure = (
-                    self._pressure * np.where(misfit(level, state) > 0, K["up"] + 0.4 * t**4, 1 / K["down"]) ** pace
+                    self._pressure
+                    * np.where(misfit(level, state.loads) > 0, K["up"] + 0.4 * t**4, 1 / K["down"]) ** pace
                 )
             if K["trace"] and int(t * 100) % 8 == 0:
                 print(
-                    f"  n={level.unit_count} t={t:.2f} T={temperature / heat.critical:.3f} lam={price / self.goal.parity:.3f} cut={state.totals[0] / self.goal.weight:.4f} X={state.totals[1]:.0f}/{target:.0f} mv={state.totals[3]:.0f} mp={self._move.value / self.goal.move_price:.1f} strain={strain(level, state):.1f} sw={self._swap_rate.value:.0f}"
+                    f"  n={level.unit_count} t={t:.2f} T={temperature / heat.critical:.3f} lam={price / self.goal.parity:.3f} cut={state.totals[0] / self.goal.weight:.4f} X={state.totals[1]:.0f}/{target:.0f} mv={state.totals[3]:.0f} mp={self._move.value / self.goal.move_price:.1f} strain={strain(level, state.loads):.1f} sw={self._swap_rate.value:.0f}"
                 )
         state.pressure[:] = base
         return temperature
 
     def quench(self, level: Level, state: State, hot: float, cold: float, work: float) -> None:
         """A short cooling within all the rules, at a settled price."""
-        roster, valid = Roster.blank(level), strain(level, state) == 0
+        roster, valid = Roster.blank(level), strain(level, state.loads) == 0
         for t, pace, share in _steps(level, work):
             prices = self._prices(level, state, self.excess.value, self.goal.target, pace)
             prices = prices._replace(strain=_STRICT, surcharge=prices.surcharge * 8**t)

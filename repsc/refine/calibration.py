@@ -11,6 +11,7 @@ import numpy as np
 from repsc.metrics import spread_of
 from repsc.problem import Problem
 from repsc.refine.goal import Goal
+from repsc.refine.level import Level
 
 # The price of excess at the default, in units of parity: spreading that is this cheap is always bought.
 _DEFAULT_PRICE = 0.5
@@ -24,11 +25,9 @@ def random_split(problem: Problem) -> np.ndarray:
     return (order % problem.rules.cluster_count).astype(np.int32)
 
 
-def spread_to_beat(problem: Problem) -> tuple[float, float]:
+def _spread_to_beat(problem: Problem) -> tuple[float, float]:
     """An excess below nearly every random split's and not above the reported one's, and that one's least balance."""
     sets, shares, n = problem.sets, problem.rules.shares, len(problem.nodes)
-    if not len(sets):
-        return 0.0, 0.0
     reported = spread_of(sets, random_split(problem), shares)
     in_proportion = np.searchsorted(np.cumsum(shares)[:-1] * n, np.arange(n) + 0.5).astype(np.int32)
     rng, draws = np.random.default_rng(_SEED + 1), min(3_000_000 // (n + len(sets.members.items)), 32)
@@ -39,9 +38,11 @@ def spread_to_beat(problem: Problem) -> tuple[float, float]:
     return excess, 0.0 if problem.rules.has_capacities else float(reported.balance.min())
 
 
-def calibrated(goal: Goal, spread: float, random_balance: float, excess_under: Callable[[Goal], float]) -> Goal:
-    """`goal` is that of spread 0, and `excess_under` runs a short search."""
-    middle = goal.random_excess
+def calibrated(problem: Problem, level: Level, excess_under: Callable[[Goal], float]) -> Goal:
+    """The goal that the problem's `spread` stands for. `excess_under` runs a short search."""
+    spread = problem.options.spread if len(problem.sets) else 0
+    middle, random_balance = _spread_to_beat(problem) if spread else (0.0, 0.0)
+    goal = Goal.least_cut(problem, level, middle)
     if spread == 0:
         return goal
     if spread < 0.5:

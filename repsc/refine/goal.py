@@ -79,7 +79,7 @@ class Goal:
         totals = state.totals
         spread_cost = self.least_price * (totals[EXCESS] + DEFICIT_WEIGHT * totals[DEFICIT])
         return Score(
-            strain=round(strain(level, state), 9),
+            strain=round(strain(level, state.loads), 9),
             misses=fit_windows(level, state, self.min_balance) if self.min_balance else 0,
             overshoot=max(totals[EXCESS] - self.target, 0.0),
             cost=totals[CUT] + spread_cost + self.move_price * totals[MOVES],

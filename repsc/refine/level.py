@@ -75,6 +75,18 @@ class Level(NamedTuple):
     def without_homes(self) -> "Level":
         return self._replace(homes=Links.of(sp.csr_array((self.unit_count, self.k), dtype=np.int32)))
 
+    def at_home_in(self, labels: np.ndarray) -> "Level":
+        """As if the labels were `previous`."""
+        return self._replace(
+            homes=Links.weighted(Rows(np.arange(len(labels) + 1), labels.astype(np.int32)), self.sizes)
+        )
+
+    def loads(self, labels: np.ndarray) -> np.ndarray:
+        loads = np.zeros_like(self.upper)
+        for column in range(loads.shape[1]):
+            np.add.at(loads[:, column], labels, self.demand[:, column])
+        return loads
+
     def contracted(self, unit_of: np.ndarray) -> "Level":
         """The level on which each unit has become part of unit_of[unit]. Every cost stays the same."""
         n, count = self.unit_count, int(unit_of.max()) + 1

@@ -68,12 +68,14 @@ class Packer:
     def _fewest_moves(self, level: Level, labels: np.ndarray, work: float) -> np.ndarray | None:
         """Two attempts side by side: one that is loath to move a node, and one that is not."""
         first = State.of(level, labels)
-        if strain(level, first) == 0 and not clashes(level, first) and first.totals[MOVES] == 0:
+        if strain(level, first.loads) == 0 and not clashes(level, first) and first.totals[MOVES] == 0:
             return labels
         move_prices = (0.3, 0.02) if len(level.homes.items) else (0.0, 0.0)
         tries = [(price, seed_from(self._rng)) for price in move_prices]
         results = parallel_map(lambda plan: self._attempt(level, labels, work, *plan), tries)
-        broken, state = min(results, key=lambda result: (result[0], result[1].totals[MOVES], strain(level, result[1])))
+        broken, state = min(
+            results, key=lambda result: (result[0], result[1].totals[MOVES], strain(level, result[1].loads))
+        )
         self._closest = state.labels
         return None if broken or state.totals[MOVES] > self._max_moves else state.labels
 

@@ -33,6 +33,10 @@ class Outcome(NamedTuple):
         return not self.valid, self.score
 
 
+def best_of(outcomes: list[Outcome]) -> Outcome:
+    return min(outcomes, key=lambda outcome: outcome.rank)
+
+
 @dataclass(frozen=True)
 class Runner:
     level: Level
@@ -41,7 +45,7 @@ class Runner:
     excess_price: float  # a first guess
     tick: Callable[[float], None]
 
-    def flat(self, start: str, labels: np.ndarray, hot: float, work: float, seed: int, *, soft: bool = True) -> Outcome:
+    def flat(self, start: str, labels: np.ndarray, hot: float, soft: bool, work: float, seed: int) -> Outcome:
         """Anneals single units from `hot`. Without `soft` the labels must be valid, and every step stays so."""
         annealer = Annealer(self.goal, self.excess_price, self.tick)
         state = State.of(self.level, labels, seed)

@@ -25,14 +25,12 @@ class State(NamedTuple):
     @classmethod
     def of(cls, level: Level, labels: np.ndarray, seed: int = 0) -> "State":
         labels = labels.astype(np.uint32)
-        loads = np.zeros_like(level.upper)
-        for column in range(loads.shape[1]):
-            np.add.at(loads[:, column], labels, level.demand[:, column])
+        loads = level.loads(labels)
         pulls, leans = (
             np.zeros(offsets.max(initial=0) + level.k, np.int32)
             for offsets in (level.edge_tables, level.rows[:, TABLE])
         )
-        pressure = np.tile(level.sizes.sum() / np.maximum(level.demand.sum(axis=0), 1), (level.k, 1))
+        pressure = np.tile(_nodes_per_load(level, loads), (level.k, 1))
         rows = len(level.rows)
         windows, random = np.zeros((rows, 2), np.int32), np.array([seed], np.uint64)
         state = cls(labels, pulls, leans, loads, np.zeros(5), pressure, np.ones(rows), windows, random)
@@ -44,14 +42,18 @@ def seed_from(rng: np.random.Generator) -> int:
     return int(rng.integers(2**62))
 
 
-def misfit(level: Level, state: State) -> np.ndarray:
+def misfit(level: Level, loads: np.ndarray) -> np.ndarray:
     """(k, resources): the load out of bounds."""
-    return np.maximum(state.loads - level.upper, 0) + np.maximum(level.lower - state.loads, 0)
+    return np.maximum(loads - level.upper, 0) + np.maximum(level.lower - loads, 0)
 
 
-def strain(level: Level, state: State) -> float:
+def strain(level: Level, loads: np.ndarray) -> float:
     """All load out of bounds, in nodes of mean demand."""
-    return float((misfit(level, state) * (level.sizes.sum() / np.maximum(level.demand.sum(axis=0), 1))).sum())
+    return float((misfit(level, loads) * _nodes_per_load(level, loads)).sum())
+
+
+def _nodes_per_load(level: Level, loads: np.ndarray) -> np.ndarray:
+    return level.sizes.sum() / np.maximum(loads.sum(axis=0), 1)
 
 
 def clashes(level: Level, state: State) -> int:

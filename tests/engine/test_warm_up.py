@@ -1,0 +1,28 @@
+import subprocess
+import sys
+
+SCRIPT = """
+import numpy as np
+from numba.core import event
+from repsc import formats, generators
+from repsc.solve import solve, warm_up
+
+warm_up()
+formats.warm_up()
+problems = [
+    generators.planted(6000, 4).problem(effort="fast", min_balance=0.5),
+    generators.planted(6000, 4, neighbours=10).problem(algorithm="nrepsc"),
+    generators.regular_rsbm(200, 2, 20).problem(algorithm="urepsc"),
+    generators.mesh(900, 3).problem(effort="fast", spread=0.2, together=[["0", "1"]]),
+    generators.load_balancing(300, 10, previous=True, apart=True).problem(effort="fast", max_moves=20),
+]
+with event.install_recorder("numba:compiler_lock") as recorder:
+    for problem in problems:
+        solve(problem).document()
+print(len(recorder.buffer))
+"""
+
+
+def test_no_job_compiles_or_loads_a_kernel_after_the_warm_up():
+    finished = subprocess.run([sys.executable, "-c", SCRIPT], capture_output=True, text=True, check=False)
+    assert finished.stdout.strip() == "0", finished.stderr
