@@ -15,11 +15,11 @@ EXAMPLES = {
     "load-balancing": Example(
         "Place 48 processes on 6 machines within CPU and memory. Those that talk or share a file stay together; "
         "replicas, and users of one device, spread out.",
-        lambda: load_balancing(48, 6).request(),
+        lambda: load_balancing(48, 6).request(spread=1),
     ),
     "rebalancing": Example(
         "Improve a running placement of 120 processes on 9 machines by moving at most 20 of them.",
-        lambda: load_balancing(120, 9, previous=True, apart=True).request(max_moves=20),
+        lambda: load_balancing(120, 9, previous=True, apart=True).request(max_moves=20, spread=0.75),
     ),
     "fair-groups": Example(
         "Split 120 students into 4 classes that keep friends together and mirror the whole year's programmes, "

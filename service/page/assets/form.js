@@ -28,7 +28,9 @@ async function showSource() {
   const example = source ? await api.example(source) : {};
   if (controls.source.value !== source) return;
   controls.k.disabled = Boolean(example.clusters);
-  controls.k.value = example.clusters?.length ?? example.k ?? controls.k.value;
+  controls.k.value = example.clusters?.length ?? example.k ?? controls.k.defaultValue;
+  controls.spread.value = example.spread ?? controls.spread.defaultValue;
+  showSpread();
 }
 
 async function listExamples() {

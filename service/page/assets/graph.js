@@ -63,7 +63,7 @@ function draw(width, result, graph, points) {
 function caption({ clusters, moves }, graph) {
   const used = clusters.filter(({ size }) => size).length;
   return [
-    graph.nodes ? "Grey edges are cut." : "Each disc is a cluster, and each line the weight cut between two.",
+    graph.nodes ? "Grey edges are cut." : "Each disc is a cluster, and the lines are the heaviest cuts between them.",
     graph.nodes && moves.length && "Ringed nodes moved.",
     graph.clusters.length < used && `The ${graph.clusters.length} largest of ${whole(used)} clusters.`,
     graph.sampled && "Drawn from a sample of the edges.",

@@ -41,6 +41,6 @@ export function comparisonPanel({ metrics, baselines }) {
     html("span", { class: "ours" }, write(metrics[key])),
     ...others.map((other) => write(baselines[other][key])),
   ]);
-  return panel("Beside the baselines", "Higher is better for balance, lower for the rest.",
+  return panel("Beside the baselines", "Higher is better for balance, lower for the rest. Baselines need not keep the hard rules.",
     table("numbers", ["Metric", "Result", ...others.map((other) => BASELINES[other])], rows));
 }

@@ -37,7 +37,9 @@ async function perform({ option, origin, stopper: { signal } }, run) {
   try {
     signal.throwIfAborted();
     run.state = "running";
-    run.id = (await api.rerun(origin.id, { [option]: run.value })).id;
+    // Giving spread turns refinement on, so only a refined job can stand for its own value of it.
+    const known = origin.summary[option] === run.value && (option !== "spread" || origin.result.diagnostics.refined);
+    run.id = known ? origin.id : (await api.rerun(origin.id, { [option]: run.value })).id;
     const job = await api.follow(run.id, { signal });
     Object.assign(run, { state: job.error?.detail ?? job.status, metrics: job.result?.metrics });
   } catch (error) {

@@ -1,32 +1,45 @@
 // Cut against excess, with a point for each job of a sweep. The lower left is best.
 
 import { drawing, svg } from "./dom.js";
-import { jobLink, roughPercent } from "./format.js";
+import { jobLink, percent, roughPercent } from "./format.js";
 import { BASELINES } from "./metrics.js";
 
-const HEIGHT = 290;
-const MARGIN = { left: 46, right: 28, top: 30, bottom: 44 };
+const HEIGHT = 270;
+const MARGIN = { left: 46, right: 34, top: 30, bottom: 44 };
 
-/** Round ticks from 0 to at least the highest value, and the function that maps them onto pixels. */
+/** Round ticks that span the values, and the function that maps a value onto the pixels from `first` to `last`. */
 function axis(values, first, last) {
-  const highest = Math.max(0.01, ...values);
-  const magnitude = 10 ** Math.floor(Math.log10(highest / 5));
-  const step = magnitude * [1, 2, 5, 10].find((factor) => factor * magnitude * 5 >= highest * 0.999);
-  const ticks = Array.from({ length: Math.ceil(highest / step) + 1 }, (_, index) => index * step);
-  return { ticks, at: (value) => first + ((last - first) * value) / ticks.at(-1) };
+  const lowest = values.length ? Math.min(...values) : 0;
+  const highest = Math.max(lowest + 0.01, ...values);
+  const roughStep = (highest - lowest) / 4;
+  const magnitude = 10 ** Math.floor(Math.log10(roughStep));
+  const step = magnitude * [1, 2, 5, 10].find((factor) => factor * magnitude >= roughStep * 0.999);
+  const [start, end] = [Math.floor(lowest / step), Math.ceil(highest / step)];
+  const ticks = Array.from({ length: end - start + 1 }, (_, index) => (start + index) * step);
+  return { ticks, at: (value) => first + ((last - first) * (value / step - start)) / (end - start) };
 }
 
+const across = (className, y, width) => svg("line", { class: className, x1: MARGIN.left, x2: width - MARGIN.right, y1: y, y2: y });
+
 function grid(x, y, width) {
-  const floor = HEIGHT - MARGIN.bottom;
   return [
     y.ticks.map((tick) => [
-      svg("line", { class: "rule", x1: MARGIN.left, x2: width - MARGIN.right, y1: y.at(tick), y2: y.at(tick) }),
+      across("rule", y.at(tick), width),
       svg("text", { class: "end", x: MARGIN.left - 9, y: y.at(tick) + 4 }, roughPercent(tick)),
     ]),
-    x.ticks.map((tick) => svg("text", { x: x.at(tick), y: floor + 20 }, roughPercent(tick))),
+    x.ticks.map((tick) => svg("text", { x: x.at(tick), y: HEIGHT - MARGIN.bottom + 20 }, roughPercent(tick))),
     svg("text", { x: (MARGIN.left + width - MARGIN.right) / 2, y: HEIGHT - 4 }, "cut"),
     svg("text", { class: "end", x: MARGIN.left - 6, y: 12 }, "excess"),
   ];
+}
+
+/** A baseline's cut lies far to the right, so it is a level line. The higher is labelled above, the lower below. */
+function levels(baselines, y, width) {
+  return baselines.sort((a, b) => b.excess - a.excess).map(({ key, excess, cut_fraction }, index) => [
+    across("level", y.at(excess), width),
+    svg("text", { class: "end", x: width - MARGIN.right, y: y.at(excess) + (index ? 14 : -5) },
+      `${BASELINES[key]}, with a cut of ${percent(cut_fraction)}`),
+  ]);
 }
 
 /** Labels in the order given, leaving out any that would cover an earlier one. */
@@ -35,22 +48,22 @@ function labels(points) {
   for (const point of points) {
     if (kept.every(({ x, y }) => Math.abs(x - point.x) > 30 || Math.abs(y - point.y) > 14)) kept.push(point);
   }
-  return kept.map(({ x, y, label }) => svg("text", { class: "label", x, y: y - 12 }, label));
+  return kept.map(({ x, y, label }) => svg("text", { class: "label start", x: x + 8, y: y - 8 }, label));
 }
 
 function draw(width, runs, baselines, shownId) {
-  const marks = ["random", "previous"].filter((key) => baselines[key]).map((key) => ({ value: BASELINES[key], metrics: baselines[key] }));
-  const all = [...runs, ...marks];
-  const x = axis(all.map(({ metrics }) => metrics.cut_fraction), MARGIN.left, width - MARGIN.right);
-  const y = axis(all.map(({ metrics }) => metrics.excess), HEIGHT - MARGIN.bottom, MARGIN.top);
-  const placed = ({ id, value, metrics }) => ({ id, label: value, x: x.at(metrics.cut_fraction), y: y.at(metrics.excess) });
+  const others = ["random", "previous"].filter((key) => baselines[key]).map((key) => ({ key, ...baselines[key] }));
+  const excesses = [0, ...runs.map(({ metrics }) => metrics.excess), ...others.map(({ excess }) => excess)];
+  const x = axis(runs.map(({ metrics }) => metrics.cut_fraction), MARGIN.left, width - MARGIN.right);
+  const y = axis(excesses, HEIGHT - MARGIN.bottom, MARGIN.top);
+  const points = runs.map(({ id, value, metrics }) => ({ id, label: value, x: x.at(metrics.cut_fraction), y: y.at(metrics.excess) }));
   const shapes = [
     grid(x, y, width),
-    svg("polyline", { class: "curve", points: runs.map(placed).map((point) => `${point.x},${point.y}`).join(" ") }),
-    marks.map(placed).map((point) => svg("circle", { class: "point baseline", cx: point.x, cy: point.y, r: 5 })),
-    labels(all.map(placed)),
+    levels(others, y, width),
+    svg("polyline", { class: "curve", points: points.map((point) => `${point.x},${point.y}`).join(" ") }),
+    labels(points),
     // The table beside the chart holds the same links for the keyboard.
-    runs.map(placed).map((point) =>
+    points.map((point) =>
       svg("a", { href: jobLink(point.id), tabindex: -1, "aria-label": point.label, "aria-current": point.id === shownId && "true" },
         svg("circle", { class: "point", cx: point.x, cy: point.y, r: 6.5 }))),
   ];
