@@ -70,10 +70,7 @@ class Options(BaseModel):
     """The number of clusters, 1 to N. Give this or `clusters`."""
     clusters: Annotated[list[Cluster], Field(min_length=1)] | None = None
     """Named clusters, with or without capacities."""
-    algorithm: # Some JSON writers spell every number with a point.
-_WHOLE = BeforeValidator(lambda value: int(value) if isinstance(value, float) and value.is_integer() else value)
-
-Algorithm = "auto"
+    algorithm: Algorithm = "auto"
     """`auto` is NRepSC made safe for real graphs, then refined. The others are the paper's and its baselines."""
     rank: Rank = "auto"
     """`exact`, the rank at which to approximate the constraint, or `auto`: exact where possible and affordable."""
