@@ -31,7 +31,7 @@ class Budget:
     def dimensions(self, node_count: int) -> int:
         """The most eigenvectors to find. Dense work grows with their square, and memory with their number."""
         if self.precise:
-            return max(min(int((1e11 / node_count) ** 0.5), 2**27 // node_count), 28)
+            return max(min(int((3e10 / node_count) ** 0.5), 2**27 // node_count), 28)
         return max(int((1.2e8 * self.scale / node_count) ** 0.5) // WIDTH * WIDTH * 8 // 9, 28)
 
     def steps(self, cost: int, width: int) -> int:
@@ -40,6 +40,10 @@ class Budget:
         if self.precise:
             return int(min(max(1e10 / block_cost, 300), 30_000) * max(self.scale, 1))
         return int(min(max(6e7 / block_cost, 30), 120) * max(self.scale, 0.7))
+
+    def affords_kmeans(self, point_count: int, k: int) -> bool:
+        """Each of its passes compares every point with every centre."""
+        return self.precise or k <= 100 or point_count * k <= 2e7 * self.scale
 
     def rounding(self, k: int) -> tuple[int, float]:
         """The points that k-means is fitted on, and its multiplications."""

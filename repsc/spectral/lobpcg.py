@@ -36,10 +36,14 @@ def lobpcg(
             break
         report(taken / steps)
         for_each_panel(residuals, precondition)
-        directions = _new_directions(operator, vectors, np.hstack([residuals, motion]))
+        directions = np.hstack([residuals, motion])
+        del residuals, motion  # each block is 128 MB at a million nodes
+        directions = _new_directions(operator, vectors, directions)
         values, rotation = _lowest_in_span(operator, vectors, values, images, directions)
         motion = combine(directions, rotation[width:])
-        vectors = combine(vectors, rotation[:width]) + motion
+        del directions, images
+        vectors = combine(vectors, rotation[:width])
+        vectors += motion
     return pairs
 
 

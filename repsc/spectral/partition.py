@@ -45,6 +45,8 @@ def partition(
     with progress.stage("embedding"):
         if k == 1 or aside.all():
             embedding = Embedding(np.zeros(k), np.zeros((n, 1)), [])
+        elif k == n > budget.dimensions(n):  # each node is a cluster, and the eigenvalues would be only for show
+            embedding = Embedding(np.zeros(0), np.zeros((n, 1)), [])
         else:
             embedding = embed(Laplacian(graph, basis, method.form), k, budget, rng, progress.reach)
     with progress.stage("rounding"):

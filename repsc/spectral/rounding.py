@@ -15,6 +15,8 @@ def round_points(
     """Labels, and whether each point got its nearest centre. `later` nodes will fill up the smallest clusters."""
     if len(points) <= k:
         return np.arange(len(points), dtype=np.int32), True
+    if not budget.affords_kmeans(len(points), k):
+        return _bisect(points, k), False
     size, work = budget.rounding(k)
     chosen, weights = sample(points, size, rng)
     centres = kmeans(chosen, weights, k, work, rng)
@@ -40,6 +42,30 @@ def deal(count: int, sizes: np.ndarray) -> np.ndarray:
     clusters = np.repeat(np.arange(len(sizes), dtype=np.int32), places)
     heights = np.arange(len(clusters)) - np.repeat(np.cumsum(places) - places - sizes, places)
     return clusters[np.argsort(heights, kind="stable")[:count]]
+
+
+def _bisect(points: np.ndarray, k: int) -> np.ndarray:
+    """Clusters of even size, from cutting the points across their longest direction again and again."""
+    labels, pending = np.empty(len(points), np.int32), [(np.arange(len(points)), 0, k)]
+    while pending:
+        members, first, count = pending.pop()
+        if count == 1:
+            labels[members] = first
+            continue
+        half = count // 2
+        cut = len(members) * half // count
+        order = members[np.argsort(_along_longest_direction(points[members]), kind="stable")]
+        pending += [(order[:cut], first, half), (order[cut:], first + half, count - half)]
+    return labels
+
+
+def _along_longest_direction(points: np.ndarray) -> np.ndarray:
+    centred = points - points.mean(axis=0)
+    along = centred @ centred[0]
+    for _ in range(4):  # of the power method
+        direction = along @ centred
+        along = centred @ (direction / (np.abs(direction).max() or 1))
+    return along
 
 
 def _balance(points: np.ndarray, weights: np.ndarray, centres: np.ndarray, highest: int, rounds: int) -> np.ndarray:

@@ -93,8 +93,22 @@ def test_a_large_group_in_g_is_not_expanded():
     assert accuracy(found.labels, np.arange(n) * 2 // n) == 1
 
 
+def test_as_many_clusters_as_nodes_take_no_eigenvectors_on_a_large_graph():
+    found = run(graph_of(20_000, ring(20_000)), k=20_000, algorithm="nrepsc")
+    assert (len(set(found.labels)), found.eigenvalues) == (20_000, [])
+
+
+def test_bisection_keeps_neighbours_together(monkeypatch):
+    monkeypatch.setattr(Budget, "affords_kmeans", lambda *_: False)
+    graph = mesh(900).graph
+    labels = run(graph, k=9).labels
+    assert np.mean(labels[graph.edges.owners()] != labels[graph.edges.items]) < 0.15
+
+
+@pytest.mark.parametrize("kmeans", [True, False], ids=["k-means", "bisection"])
 @pytest.mark.parametrize("seed", range(25))
-def test_auto_keeps_to_the_size_bounds(seed):
+def test_auto_keeps_to_the_size_bounds(seed, kmeans, monkeypatch):
+    monkeypatch.setattr(Budget, "affords_kmeans", lambda *_: kmeans)
     rng = np.random.default_rng(seed)
     n = int(rng.integers(2, 400))
     k, slack = int(rng.integers(1, min(n, 30) + 1)), int(rng.integers(3))
