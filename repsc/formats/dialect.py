@@ -17,6 +17,7 @@ _ATTRIBUTES = re.compile(rb"([ \t,;])\{['}][^\r\n]*")
 _FIRST_ATTRIBUTES = re.compile(rb"(?:#[^\r\n]*+|\s)*+[^\r\n{]+[ \t,;]\{(?:\}|'[^\r\n]*\})(?:[\r\n]|\Z)")
 _WEIGHT_ATTRIBUTE = re.compile(rb"[{ ]'weight': (?:np\.\w+\()?([^,})]+)")
 _RULE = re.compile(rb"(?<![^\r\n])[-+|=: ]*[-=]{3}[-+|=: ]*(?![^\r\n])")
+_LAST_SEMICOLONS = re.compile(rb";(?<!;;);*+(?![^\r\n])")
 _MARKS = ("#", "%")
 
 
@@ -27,6 +28,9 @@ def sample_table(text: bytes, hints: Hints) -> Sample:
         delimiter, text = delimiter or declared[1].decode(), text[declared.end() :]
     text = _without_rules(_with_plain_weights(_without_lines(text, hints.skip or 0)))
     sample = Sample.of(text, Dialect(delimiter, marks_start_ids=True)) if delimiter else _likeliest(text)
+    if sample.dialect.delimiter != ";" and sample.rows and all(row.cells[-1].endswith(";") for row in sample.rows):
+        text = _LAST_SEMICOLONS.sub(b"", text)  # what Excel adds where it expected semicolons and found none
+        sample = Sample.of(text, sample.dialect)
     return sample if _marks_start_ids(sample) else Sample.of(text, Dialect(sample.dialect.delimiter))
 
 

@@ -34,6 +34,7 @@ def choose_edge_columns(table: Table, hints: Hints) -> EdgeColumns:
         if len(hints.column_list) not in (2, 3):
             raise RepscError(f"columns is {quote(hints.columns)}, but an edge has two or three. {_REMEDY}")
         return EdgeColumns(*table.resolve(hints.column_list))
+    _refuse_oblong_matrix(table)
     ends = vocabulary.named_ends(table.header or [])
     if ends and not (len(table.used_columns()) > 3 and _are_dates(column_of(table.body, ends[0]))):
         _refuse_twins(table, ends)
@@ -49,6 +50,13 @@ def choose_edge_columns(table: Table, hints: Hints) -> EdgeColumns:
         table.notices.append(Notice("guessed-columns", detail))
     table.note_ignored(columns.listed)
     return columns
+
+
+def _refuse_oblong_matrix(table: Table) -> None:
+    """Names down the side, under a blank corner, and marks of 0 and 1 where the ids should be."""
+    marks = {cell for row in table.body for cell in row.cells[1:] if cell}
+    if table.header and not table.header[0] and table.body[1:] and marks <= {"0", "1"}:
+        raise _ambiguous(table, "it looks like a matrix whose rows and columns have different labels")
 
 
 def _refuse_twins(table: Table, ends: tuple[int, int]) -> None:

@@ -26,6 +26,7 @@ def find_top(sample: Sample, hints: Hints) -> Top:
     if hints.header is not False:
         for index, row in enumerate(rows[:LONGEST_TITLE]):
             if _is_named_header(sample, index, hints):
+                _refuse_data_above(sample, index)
                 return Top(rows[:index], row, rows[index + 1 :])
         if header := _commented_header(sample, hints):
             return Top([], header, rows)
@@ -81,6 +82,17 @@ def _has_only_titles_above(sample: Sample, index: int) -> bool:
     return not wide or (row.line > above[-1].line + 1 and not any(sample.recurs(other.cells[0]) for other in wide))
 
 
+def _refuse_data_above(sample: Sample, index: int) -> None:
+    """Sorting a file can leave its header among the rows."""
+    header = sample.rows[index]
+    for row in sample.rows[:index]:
+        if len(row.cells) == len(header.cells) and sample.recurs(row.cells[0]):
+            raise RepscError(
+                f"Line {header.line:,}, {quote(header.cells)}, looks like the header, but line {row.line:,} above it "
+                f"looks like data. Move the header to the top, or set skip to {header.line - 1} or header to false."
+            )
+
+
 def _commented_header(sample: Sample, hints: Hints) -> Row | None:
     """SNAP and NumPy write the header as the last comment above the data."""
     above = sample.text[: 1 << 16].splitlines()[: sample.rows[0].line - 1]
@@ -96,7 +108,10 @@ def _commented_header(sample: Sample, hints: Hints) -> Row | None:
         names = rows[0].cells if rows else []
         if len(names) == sample.width - 1 and text[1:2] == delimiter.encode():
             names = ["#", *names]  # the mark heads a column of row numbers
-        if len(names) == sample.width and (_key_names(names, hints) or _has_wanted_names(names, hints)):
+        is_prose = bool(names) and len(names[0]) > 1 and not vocabulary.is_column_word(names[0])
+        if len(names) == sample.width and (
+            (_key_names(names, hints) and not is_prose) or _has_wanted_names(names, hints)
+        ):
             return Row(line, names)
     return None
 
@@ -152,6 +167,8 @@ def _is_header(sample: Sample, index: int) -> bool | None:
         return not is_numeric(ids) and {"0", "1"}.isdisjoint(ids)
     misfits = _text_over_numbers(sample, index)
     if any(vocabulary.weight_columns([names[column]]) for column in misfits if column > 1):
+        return True
+    if vocabulary.is_column_word(names[0]) and vocabulary.is_node_name(names[0]) and not sample.recurs(names[0]):
         return True
     if any(map(sample.recurs, names[:2])):
         return False

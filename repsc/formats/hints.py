@@ -7,11 +7,12 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 
 from repsc.errors import RepscError, quote
 
-Format = Literal["table", "matrix", "xlsx", "mtx", "metis", "graphml", "node-link", "npz", "json"]
+Format = Literal["csv", "table", "matrix", "xlsx", "mtx", "metis", "graphml", "node-link", "npz", "json"]
 Kind = Literal["edges", "groups"]
 
 _FORMAT_ALIASES = {
-    **dict.fromkeys(["csv", "tsv", "txt", "edgelist", "edges", "snap"], "table"),
+    **dict.fromkeys(["tsv", "txt"], "csv"),
+    **dict.fromkeys(["edgelist", "edges", "snap"], "table"),
     "adjacency": "matrix",
     "excel": "xlsx",
     "matrix-market": "mtx",
@@ -29,7 +30,7 @@ class Hints(BaseModel):
     filename: str | None = None
     """The file's name. It only decides between readings that the content leaves open."""
     format: Format | None = None
-    """The format. `table` is CSV, TSV or whitespace with a row per edge or node; `matrix` is an adjacency matrix."""
+    """The format. `table` has a row per edge or node, `matrix` is an adjacency matrix, and `csv` is either."""
     kind: Kind = "edges"
     """`groups` marks a table with a column of nodes and one or more columns of their groups."""
     columns: str | None = None

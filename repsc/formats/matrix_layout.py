@@ -56,11 +56,12 @@ def _labelled_header(sample: Sample, row: Row, below: list[Row], demanded: bool)
     corner, width = row.cells[0], max(len(other.cells) for other in below)
     header = ["", *row.cells] if width == len(row.cells) + 1 else row.cells  # R's write.table leaves the corner out
     labels = column_labels(header, below)
-    fewest = 1 if demanded else 2 if not corner or vocabulary.is_column_word(corner) else 3
+    fewest = 1 if demanded else 3 if corner and is_number(row.cells[-1]) else 2
     if len(labels) < max(fewest, len(names)) or width > len(header) or not _holds_numbers(below, len(labels)):
         return None
-    if is_number(header[0]) and not is_row_count(labels):  # any symmetric matrix has its first row down its side
-        return None
+    is_full = all(len(other.cells) == len(header) for other in below)
+    if is_number(header[0]) and not (is_full and is_row_count(labels)):
+        return None  # any symmetric matrix has its first row down its side, labelled or not
     keys = set(map(label_key, labels))
     matching = sum(label_key(name) in keys for name in names)
     is_square = len(names) == len(labels) or not sample.is_whole

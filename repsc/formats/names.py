@@ -16,7 +16,7 @@ _DECORATED = re.compile(rf'\0[{_INVISIBLE}]|[{_INVISIBLE}]\0|\0="')
 _WHOLE_DECIMAL = re.compile(r"\0-?[0-9]+[.,](?:0+|[0-9]{6,}e\+[0-9][0-9])\0")
 _NUMERAL = re.compile(r"-?(?:0|[1-9][0-9]*)(?:[.,]0{1,2}|\.0{4,}|\.[0-9]{6,}e\+[0-9][0-9])?")
 _NOT_A_NUMBER = re.compile(r"\0(?!-?[0-9]+\0)([^\0]+)")
-_SUSPECT = re.compile(r'\0([#%"][^\0]*|[0-9][.,][0-9]+[eE]\+[0-9]+)(?=\0)')
+_SUSPECT = re.compile(r'\0([#%"\'][^\0]*|[(\[][^)\]\0]*|[0-9][.,][0-9]+[eE]\+[0-9]+)(?=\0)')
 
 
 def finished_names(interner: Interner) -> tuple[list[str], np.ndarray, list[Notice]]:
@@ -72,12 +72,12 @@ def _as_integer(name: str) -> str:
 
 
 def _suspects(names: list[str], listed: str) -> list[Notice]:
-    found = _SUSPECT.findall(listed) if any(char in listed for char in '#%"+') else []
+    found = _SUSPECT.findall(listed) if any(char in listed for char in "#%\"'([+") else []
     found += [name for name in names if "\n" in name or "\r" in name] if "\n" in listed or "\r" in listed else []
     words = [] if listed.replace("\0", "").isdecimal() else list(islice(_NOT_A_NUMBER.finditer(listed), 4))
     if len(words) < min(4, len(names) / 8):
         found += [word[1] for word in words if word[1] not in found]
-    detail = "Kept as written some ids that look like a comment, a stray quote, a rounded number or a missing one"
+    detail = "Kept as written some ids that look like a comment, stray punctuation, a rounded number or a missing one"
     return [Notice("unusual-ids", f"{detail}: {quote_some(found, 3)}.")] if found else []
 
 

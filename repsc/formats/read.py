@@ -73,7 +73,7 @@ def _read_zip(content: bytes, archive: zipfile.ZipFile, hints: Hints, limits: Li
     found = zip_format(archive)
     if found == "npz" and hints.format in (None, "npz"):
         return found, read_npz(content, archive, limits)
-    if found == "xlsx" and hints.format in (None, "xlsx", "table", "matrix"):
+    if found == "xlsx" and hints.format in (None, "xlsx", "csv", "table", "matrix"):
         text, hints, notices = sheet_as_csv(content, archive, hints, limits)
         _, draft = _read_table(_sample(text, hints), hints, limits)
         draft.notices[:0] = notices

@@ -4,6 +4,7 @@ import codecs
 import re
 from collections import Counter
 from collections.abc import Iterator
+from functools import cached_property
 
 import numpy as np
 
@@ -22,6 +23,11 @@ _FOOTNOTE = re.compile(r"\(?\d+ rows?\b|(source|notes?):|(generated|exported|cre
 def doubtful_first_row(row: Row, alternative: str) -> Notice:
     detail = f"Read line {row.line:,}, {quote(row.cells)}, as data. If it is {alternative}, set header to true."
     return Notice("guessed-header", detail)
+
+
+def _first_wider(cells: Cells, width: int) -> Row | None:
+    wider = cells.widths() > width
+    return cells.row(int(wider.argmax())) if wider.any() else None
 
 
 class Table:
@@ -67,26 +73,28 @@ class Table:
             self.notices.append(Notice("ignored-columns", f"{detail} To choose others, set columns."))
 
     def pieces(self) -> Iterator[Cells]:
-        """The rows of data, none of them wider than the table."""
+        """The rows of data. One with more cells than the table has room for is an error."""
         if not self.body:
             return
-        comments = 0
+        comments, beside = 0, None
+        room = self.width + self._unnamed_columns()
         for cells in scan(self._without_repeated_headers(), self.sample.dialect):
             comments += cells.comments
             cells = cells.between(int(np.searchsorted(cells.lines, self.body[0].line)), len(cells.lines))
             cells = self._without_footer(cells) if cells.is_last else cells
-            if (wide := cells.widths() > self.width).any():
-                row = cells.row(int(wide.argmax()))
+            if row := _first_wider(cells, room):
                 raise RepscError(
                     f"Line {row.line:,} has {len(row.cells):,} cells where the table has {self.width:,}: "
                     f"{quote(row.cells)}. Quote any cell that holds the delimiter, or set delimiter or columns."
                 )
+            beside = beside or _first_wider(cells, self.width)
             yield cells
+        if beside:
+            detail = f"Ignored cells in columns without a name, first on line {beside.line:,}: {quote(beside.cells)}."
+            self.notices.append(Notice("ignored-columns", detail))
         if comments:
-            detail = (
-                f"Skipped {counted(comments, 'comment line')} among the rows. To keep an id that begins with # or %"
-            )
-            self.notices.append(Notice("skipped-lines", f"{detail}, put it in quotes."))
+            detail = f"Skipped {counted(comments, 'comment line')} among the rows."
+            self.notices.append(Notice("skipped-lines", f"{detail} To keep an id that begins with # or %, quote it."))
 
     def require(self, cells: Cells, column: int, role: str) -> np.ndarray:
         """The cells of a column that no row may leave blank."""
@@ -112,13 +120,21 @@ class Table:
         has_row_names = is_quoted or (is_counted and self.sample.dialect.delimiter != ",")
         return ["", *header.cells] if has_row_names else header.cells
 
+    @cached_property
+    def _written_header(self) -> bytes:
+        lines = self.sample.text[: 1 << 16].splitlines()[:-1]
+        return lines[self.top.header.line - 1] if self.top.header and self.top.header.line <= len(lines) else b""
+
+    def _unnamed_columns(self) -> int:
+        """A spreadsheet pads its header with delimiters as far as there are remarks beside the table."""
+        delimiter = self.sample.dialect.delimiter.encode().strip(b" ")
+        return len(self._written_header) - len(self._written_header.rstrip(delimiter))
+
     def _without_repeated_headers(self) -> bytes:
         """Files that were joined end to end have the header of each."""
-        text, header = self.sample.text, self.top.header
-        lines = text[: 1 << 16].splitlines()
-        if not header or header.line >= len(lines) or not any(map(vocabulary.is_column_word, header.cells[:9])):
+        text, written = self.sample.text, self._written_header
+        if not written or not any(map(vocabulary.is_column_word, (self.header or [])[:9])):
             return text
-        written = lines[header.line - 1]
         start = text.index(written) + len(written)
         if text.find(written, start) < 0:
             return text

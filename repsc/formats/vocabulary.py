@@ -39,7 +39,7 @@ _AMOUNT = _words(
 )
 _NOT_AN_END = _words(
     "time timestamp ts date datetime year month day week layer type kind relation interaction directed color colour "
-    "distance dist length cost latency key port book chapter season round step sign version rank "
+    "distance dist length cost latency key port book chapter season round step sign version rank since "
     "zeit datum jahr typ année fecha año tipo"
 )
 _NODE = _words(

@@ -22,6 +22,7 @@ _TAGS_PER_CELL = 6
 _OBJECT_COST = 30  # a tag outside the streamed parts weighs as much as five cells
 _STREAMED = re.compile(r"xl/(worksheets/|sharedStrings|calcChain|pivotCache/)")
 _MOST_SHEETS_COMPARED = 20
+_ROW_END = b"," * 10 + b"\n"  # room for remarks beside the table, in columns without a name
 _LAST_ROW = 1 << 20
 _THREE_DECIMALS = re.compile(rb"\.[0-9]{3}(?![^,\n])")
 
@@ -53,7 +54,7 @@ def _as_csv(sheet: Any, limits: Limits) -> bytes:
     text = io.BytesIO()
     for row in _rows(sheet, limits):
         limits.check_unpacked_bytes(text.tell() + sum(map(len, row)))  # many cells can share one long string
-        text.write(",".join(map(_quoted, row)).encode(errors="replace") + b"\n")
+        text.write(",".join(map(_quoted, row)).encode(errors="replace") + _ROW_END)
     return text.getvalue()
 
 

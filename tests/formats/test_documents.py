@@ -121,7 +121,13 @@ def test_a_workbook_is_read_as_its_user_sees_it():
     book = workbook(
         Notes=[("Made in May",)],
         Nodes=[("id", "label"), (7, "a"), (8, "b"), (9, "c")],
-        Links=[("Links",), (), (None, *HEADER), (None, 7.0, 7, 1.125), (None, True, datetime.date(2031, 5, 6), "2,5")],
+        Links=[
+            ("Links",),
+            (),
+            (None, *HEADER),
+            (None, 7.0, 7, 1.125, "remark"),
+            (None, True, datetime.date(2031, 5, 6), "2,5"),
+        ],
     )
     book["Links"]["C4"].number_format = "000"
     found = read(written(book.save))

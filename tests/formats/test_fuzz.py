@@ -78,6 +78,7 @@ def outcome_of_request(body):
 
 
 def check_request(body):
+    body = body.rstrip(b"\0")  # padding that only the end of a file may have
     assert outcome_of_request(body) == outcome_of_request(body + b" " * SHORTEST_FOR_ARRAYS)
 
 

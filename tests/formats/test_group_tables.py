@@ -29,6 +29,7 @@ def laid_out(header, pattern="{},{}"):
         laid_out(",who,what\n", "{n},{},{}"),
         laid_out(",team\n"),
         laid_out(",0\n"),
+        laid_out("id,2031\n"),
         laid_out('"","name","team"\n', '"{n}","{}","{}"'),
         laid_out("Id,Label,team,Notes\n", "{0},Dr {0},{1},ok"),
         laid_out("# node group\n", "{} {}"),

@@ -60,6 +60,10 @@ def test_a_matrix_may_lack_labels_for_its_rows_or_for_both(size):
     assert_is(read(" ".join(map(str, range(5, size + 5))).encode() + b"\n" + text), matrix, 5)
 
 
+def test_a_matrix_is_csv_too():
+    assert edges_of(read("x,a,b\na,0,2\nb,2,0\n", format="csv").graph) == expected(("a", "b", 2))
+
+
 def test_a_matrix_that_is_not_symmetric_brings_a_warning():
     found = read(LABELLED.replace("b,2", "b,3"))
     assert (edges_of(found.graph)["a", "b"], codes(found)) == (3, {"merged-edges"})
