@@ -25,19 +25,25 @@ class Bodies:
     @asynccontextmanager
     async def read(self, request: Request) -> AsyncIterator[bytes]:
         """The body, which counts against the memory for all bodies until the block ends."""
-        self._check_length(int(request.headers.get("content-length", 0)))
-        body, size, chunks = io.BytesIO(), 0, request.stream()
+        body, chunks = io.BytesIO(), request.stream()
+        reserved = self._reserve(int(request.headers.get("content-length", 0)), 0)
         try:
             while chunk := await _next_chunk(chunks):
-                size += len(chunk)
-                self._held += len(chunk)
-                self._check_length(size)
-                if self._held > self._most_together and size > MIB:
-                    raise Failure("unavailable", "The API is busy with other large requests; try again shortly.")
+                reserved = self._reserve(body.tell() + len(chunk), reserved)
                 body.write(chunk)
             yield body.getvalue()
         finally:
-            self._held -= size
+            self._held -= reserved
+
+    def _reserve(self, length: int, reserved: int) -> int:
+        """Grows a body's reservation to `length`. A small body always has room."""
+        if length <= reserved:
+            return reserved
+        self._check_length(length)
+        if self._held + length - reserved > self._most_together and length > MIB:
+            raise Failure("unavailable", "The API is busy with other large requests; try again shortly.")
+        self._held += length - reserved
+        return length
 
     def _check_length(self, length: int) -> None:
         if length > self._most_each:

@@ -22,9 +22,7 @@ _RETRY_SECONDS = {"queue-full": "5", "storage-full": "60", "unavailable": "2"}
 def known_failure(error: Exception) -> Failure | None:
     """None for a fault of ours."""
     match error:
-        case Failure():
-            return error
-        case RepscError():
+        case Failure() | RepscError():
             return Failure.of(error)
         case MemoryError():
             return Failure("too-large", "The API's machine has too little memory to read the input; send less.")

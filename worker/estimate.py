@@ -5,6 +5,7 @@ The coefficients lean low: a job that passes here is still stopped at the limits
 
 from typing import NamedTuple
 
+from repsc.spectral.budget import Budget
 from worker.failures import Failure
 from worker.settings import Settings
 from worker.specification import Specification
@@ -25,12 +26,10 @@ COEFFICIENTS = {
     "node × vector": Cost(2e-7, 24),
     "link × vector": Cost(2e-8, 0),
     "node × vector²": Cost(1e-9, 0),
-    "node × rank": Cost(2e-8, 8),
-    "node × rank²": Cost(1e-10, 0),
+    "node × vector × cluster": Cost(1e-10, 0),
     "search step": Cost(2e-7, 0),
 }
 SEARCH_WEIGHT = {"fast": 0.3, "normal": 1.0, "best": 4.0}
-AUTO_MOST_VECTORS = 64  # `auto` need not embed in as many dimensions as there are clusters
 
 
 def estimate(job: Specification) -> Cost:
@@ -42,14 +41,12 @@ def estimate(job: Specification) -> Cost:
 
 
 def _terms(job: Specification) -> dict[str, float]:
+    """The basis of the constraint is not among them: the engine bounds its cost, and refuses a rank beyond that."""
     options, nodes, rivals = job.options, job.node_count, job.representation
     links = job.graph.edges + job.graph.memberships
     neighbourhoods = min(rivals.nodes, 2 * rivals.edges)
     sets, members = neighbourhoods + rivals.groups, neighbourhoods + 2 * rivals.edges + rivals.memberships
-    vectors = min(options.cluster_count, AUTO_MOST_VECTORS if options.algorithm == "auto" else nodes)
-    # The engine keeps the ranks that it chooses affordable, so only one that is asked for counts.
-    constrained = options.algorithm not in ("usc", "nsc")
-    rank = min(options.rank, sets, nodes) if constrained and isinstance(options.rank, int) else 0
+    vectors = min(options.cluster_count, Budget.of(options).dimensions(nodes))
     return {
         "job": 1,
         "node": nodes,
@@ -59,8 +56,7 @@ def _terms(job: Specification) -> dict[str, float]:
         "node × vector": nodes * vectors,
         "link × vector": links * vectors,
         "node × vector²": nodes * vectors**2,
-        "node × rank": nodes * rank,
-        "node × rank²": nodes * rank**2,
+        "node × vector × cluster": nodes * vectors * options.cluster_count,
         "search step": options.refined * SEARCH_WEIGHT[options.effort] * (nodes + links + members),
     }
 

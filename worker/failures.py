@@ -41,7 +41,7 @@ class Failure(Exception):
         self.status, self.title = KINDS.get(code, KINDS["invalid-input"])
 
     @classmethod
-    def of(cls, error: RepscError) -> "Failure":
+    def of(cls, error: "Failure | RepscError") -> "Failure":
         return cls(error.code, str(error))
 
     def document(self) -> dict[str, Any]:

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 import repsc.formats
 import repsc.solve
 from repsc.errors import RepscError
-from repsc.formats.stored import StoredGraphError, unpack_graph
+from repsc.formats.stored import StoredGraphError, unpack_graphs
 from repsc.native import thread_limit
 from repsc.problem import Problem
 from worker.board import Board
@@ -59,14 +59,12 @@ def _load(attempt: Attempt) -> Problem:
 
     check_format(attempt.job.fields)
     job = Specification.unpack(read("request"))
-    return Problem.build(unpack_graph(read("graph")), unpack_graph(read("representation")), job.options, job.notices)
+    return Problem.build(*unpack_graphs(read("graph"), read("representation")), job.options, job.notices)
 
 
 def _failure_of(error: Exception) -> Failure:
     match error:
-        case Failure():
-            return error
-        case RepscError():
+        case Failure() | RepscError():
             return Failure.of(error)
         case MemoryError():
             return Failure("memory-limit", "The worker's machine has too little memory for the job. Lower k or rank.")

@@ -1,4 +1,4 @@
-"""Requests that are ready to send. Their docstrings are the descriptions in the OpenAPI document."""
+"""The example routes. Their docstrings are the descriptions in the OpenAPI document."""
 
 from functools import cache
 from typing import Annotated

@@ -2,10 +2,11 @@
 
 import signal
 import sys
+from concurrent.futures import ThreadPoolExecutor
 
 import pytest
 
-from tests.service.cases import SMALL, freeze_fork, held_job, slow
+from tests.service.cases import SMALL, WAIT, freeze_fork, held_job, slow
 from tests.support import Service, eventually, free_port, is_gone, kill, run_repsc
 
 DEEP = "/".join(["a-folder-with a-long-name"] * 6)  # longer than the path of a socket may be
@@ -94,11 +95,16 @@ def test_it_starts_again_over_what_a_crash_left(victim, expected, everyone):
 def test_ctrl_c_stops_everything_and_hands_the_running_job_back(victim, expected):
     job_id, _ = held_job(victim)
     family = victim.family()
-    victim.process.send_signal(signal.SIGINT)
+    with ThreadPoolExecutor(1) as pool:
+        waiting = pool.submit(victim.client.post, "/jobs", json=SMALL, headers=WAIT)
+        eventually(lambda: victim.client.get("/jobs?status=queued").json()["jobs"])
+        victim.process.send_signal(signal.SIGINT)
+    assert waiting.result().status_code == 202
     assert victim.process.wait(30) == 0 and all(map(is_gone, family))
     assert [event["job_id"] for event in victim.events() if event["message"] == "Job handed back"] == [job_id]
     victim.start()
     assert_succeeds(victim, job_id, expected, attempts=2)
+    assert victim.wait(waiting.result().json()["id"])["status"] == "succeeded"
     assert victim.embedded("HGET", f"repsc:job:{job_id}", "losses") is None
     assert "Traceback" not in victim.log()
 

@@ -1,6 +1,8 @@
 import json
+import socket
 import urllib.error
 import urllib.request
+from contextlib import ExitStack
 
 import pytest
 
@@ -13,8 +15,8 @@ MEGABYTE = 10**6
 @pytest.fixture(scope="module")
 def tight(tmp_path_factory):
     limits = {"max_queued_jobs": 2, "max_body_bytes": MEGABYTE, "max_stored_bytes": 100_000, "max_nodes": 50_000}
-    expiry = {"job_ttl_seconds": 0.5, "graph_ttl_seconds": 0.5}
-    with Service(tmp_path_factory.mktemp("tight"), workers=0, allowed_hosts="api", **limits, **expiry) as running:
+    times = {"job_ttl_seconds": 0.5, "graph_ttl_seconds": 0.5, "max_job_seconds": 10}
+    with Service(tmp_path_factory.mktemp("tight"), workers=0, allowed_hosts="api", **limits, **times) as running:
         yield running
 
 
@@ -53,7 +55,7 @@ def test_a_client_that_reads_only_after_sending_all_still_gets_the_refusal(tight
 
 def test_a_hopeless_job_is_refused_before_it_runs(tight):
     request = {"graph": {"nodes": list(range(40_000))}, "k": 40_000, "algorithm": "nsc"}
-    assert "40,000 nodes" in problem(tight.client.post("/jobs", json=request), 422, "memory-limit")
+    assert "40,000 nodes" in problem(tight.client.post("/jobs", json=request), 422, "time-limit")
 
 
 def test_a_running_job_is_stopped_at_a_limit_and_not_tried_again(start_service, tmp_path):
@@ -64,3 +66,18 @@ def test_a_running_job_is_stopped_at_a_limit_and_not_tried_again(start_service, 
         for job in ended:
             assert (job["status"], job["attempts"], job["error"]["type"]) == ("failed", 1, f"urn:repsc:problem:{code}")
             assert f"REPSC_{setting.upper()}" in job["error"]["detail"]
+
+
+def test_large_bodies_wait_their_turn_and_one_that_breaks_off_frees_its_room(start_service):
+    service = start_service(workers=0, max_body_bytes=32 * 2**20)
+    body = b"{}".rjust(2 * 2**20)
+    head = f"POST /jobs HTTP/1.1\r\nHost: localhost\r\nExpect: 100-continue\r\nContent-Length: {32 * 2**20}\r\n\r\n"
+    with ExitStack() as stack:
+        for _ in range(2):
+            sender = stack.enter_context(socket.create_connection(("127.0.0.1", service.port)))
+            sender.sendall(head.encode())
+            assert sender.recv(100).startswith(b"HTTP/1.1 100")
+        assert "busy" in problem(service.client.post("/jobs", content=body), 503, "unavailable")
+        assert service.submit(SMALL)
+    eventually(lambda: service.client.post("/jobs", content=body).status_code == 422)
+    assert "Traceback" not in service.log()

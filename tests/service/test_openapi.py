@@ -1,4 +1,5 @@
 import json
+import re
 import subprocess
 import sys
 from pathlib import Path
@@ -60,7 +61,7 @@ def test_schemathesis_finds_no_breach_of_the_document(start_service, tmp_path):
         "--header": "Authorization: Bearer a-key-for-the-test",
         "--seed": "1",
         "--max-examples": "8",
-        "--phases": "examples,fuzzing",
+        "--phases": "examples,fuzzing,stateful",
         "--generation-database": "none",
         "--checks": "all",
         # A schema cannot say that k is at most N, or that a body is a graph file: valid data may be refused.
@@ -70,3 +71,13 @@ def test_schemathesis_finds_no_breach_of_the_document(start_service, tmp_path):
     run = subprocess.run([*command, *words], cwd=tmp_path, capture_output=True, text=True, timeout=600)
     assert run.returncode == 0, run.stdout + run.stderr
     assert "Traceback" not in service.log()
+
+
+def test_the_manual_has_every_route_and_field_and_its_request_works(service):
+    manual = (STORED.parents[1] / "docs/api.md").read_text("utf-8")
+    schemas = DOCUMENT["components"]["schemas"]
+    routes = [re.sub(r"\{\w+_id\}", "{id}", path) for path in DOCUMENT["paths"]]
+    fields = [f"`{field}`" for name in ("JobRequest", "Result", "Metrics") for field in schemas[name]["properties"]]
+    assert [word for word in routes + fields if word not in manual] == []
+    request = re.search(r"-d '(.*?)'", manual, re.S)[1]
+    assert service.client.post("/jobs", content=request, headers=WAIT).json()["status"] == "succeeded"

@@ -23,15 +23,14 @@ def test_the_sizes_that_repsc_is_made_for_pass_the_default_limits(accepted):
     assert refuse_too_costly(accepted, Settings()) is None
 
 
-@pytest.mark.parametrize("hopeless", [job(algorithm="nsc", k=100_000), job(rivals=TEN_NEIGHBOURS, rank=50_000)])
-def test_a_hopeless_job_is_refused_with_the_numbers(hopeless):
-    with pytest.raises(Failure, match=r"1,000,000 nodes.* MiB.*REPSC_MAX_JOB_MEMORY_BYTES.*Lower k or rank"):
-        refuse_too_costly(hopeless, Settings())
+def test_a_hopeless_job_is_refused_with_the_numbers():
+    with pytest.raises(Failure, match=r"1,000,000 nodes.*k = 900,000.* 3600 s \(REPSC_MAX_JOB_SECONDS\). Lower k"):
+        refuse_too_costly(job(algorithm="nsc", k=900_000), Settings())
 
 
-def test_time_has_its_own_limit():
-    with pytest.raises(Failure, match=r"1 s \(REPSC_MAX_JOB_SECONDS"):
-        refuse_too_costly(job(), Settings(max_job_seconds=1))
+def test_memory_has_its_own_limit():
+    with pytest.raises(Failure, match=r"would need about .* 256 MiB \(REPSC_MAX_JOB_MEMORY_BYTES"):
+        refuse_too_costly(job(), Settings(max_job_memory_bytes=2**28))
 
 
 @pytest.mark.parametrize("larger", [job(2 * MILLION), job(k=20), job(effort="best"), job(rivals=TEN_NEIGHBOURS)])
