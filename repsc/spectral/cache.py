@@ -13,13 +13,23 @@ from repsc.sets import Sets
 from repsc.spectral.reduction import fingerprints
 
 # Part of every key and every value. Raise it whenever the same key would get another value.
-_VERSION = 1
+_VERSION = 2
 _MAGIC = f"repsc-basis-{_VERSION}\n".encode()
 
 
 class BasisCache(Protocol):
     def get_or_compute(self, key: str, compute: Callable[[], bytes]) -> tuple[bytes, bool]:
         """The value of `key`, and whether it was there already. A damaged value is computed again."""
+
+
+class MemoryCache(dict[str, bytes]):
+    """For a series of runs in one process. It grows without bound."""
+
+    def get_or_compute(self, key: str, compute: Callable[[], bytes]) -> tuple[bytes, bool]:
+        hit = key in self
+        if not hit:
+            self[key] = compute()
+        return self[key], hit
 
 
 class Findings:

@@ -10,14 +10,6 @@ from repsc.sets import Sets
 from repsc.spectral import cluster
 
 
-class MemoryCache(dict):
-    def get_or_compute(self, key, compute):
-        hit = key in self
-        if not hit:
-            self[key] = compute()
-        return self[key], hit
-
-
 def graph_of(n, edges=(), weights=None, groups=None):
     ends = np.reshape(edges, (-1, 2))
     if isinstance(groups, list):

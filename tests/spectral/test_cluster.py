@@ -155,7 +155,8 @@ import sys, threading
 from numba.core.dispatcher import Dispatcher
 from repsc.generators import mesh, planted, power_law
 from repsc.spectral import warm_up
-from tests.spectral.plain import MemoryCache, run
+from repsc.spectral.cache import MemoryCache
+from tests.spectral.plain import run
 
 def compiled():
     modules = [module for name, module in sys.modules.items() if name.startswith("repsc.spectral")]

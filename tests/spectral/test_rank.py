@@ -6,7 +6,8 @@ import pytest
 from repsc.errors import RankError
 from repsc.generators import sbm_representation
 from repsc.graph import Graph
-from tests.spectral.plain import MemoryCache, codes, connected, graph_of, ring, run
+from repsc.spectral.cache import MemoryCache
+from tests.spectral.plain import codes, connected, graph_of, ring, run
 
 N = 200
 GRAPH = graph_of(N, connected(N))
@@ -118,3 +119,10 @@ def test_fairsc_finds_its_groups_in_the_edges_of_r():
 def test_fairsc_refuses_a_number_of_groups_that_it_cannot_find(rank, message):
     with pytest.raises(RankError, match=message):
         run(GRAPH, FULL_RANK, k=3, algorithm="ufairsc", rank=rank)
+
+
+def test_the_layout_of_cached_values_changes_only_with_the_version_in_their_keys():
+    cache = MemoryCache()
+    run(GRAPH, graph_of(N, groups=GROUPS), k=4, cache=cache)
+    layout = {(key.split(":")[0], key.split(":")[-1], len(value)) for key, value in cache.items()}
+    assert layout == {("v2", "survey", 182), ("v2", "exact", 2000)}
