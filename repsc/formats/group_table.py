@@ -119,7 +119,7 @@ def _prefixes(table: Table, columns: list[int]) -> list[str]:
     """With several columns a group is called column=value. Numbers stand in where names could collide."""
     if len(columns) == 1:
         return [""]
-    names = [table.name(column) for column in columns]
+    names = [table.name(column).lower() for column in columns]
     if not all(names) or len(set(names)) < len(names) or any("=" in name for name in names):
         names = [str(column + 1) for column in columns]
     return [f"{name}=" for name in names]

@@ -24,7 +24,7 @@ _STREAMED = re.compile(r"xl/(worksheets/|sharedStrings|calcChain|pivotCache/)")
 _MOST_SHEETS_COMPARED = 20
 _ROW_END = b"," * 10 + b"\n"  # room for remarks beside the table, in columns without a name
 _LAST_ROW = 1 << 20
-_THREE_DECIMALS = re.compile(rb"\.[0-9]{3}(?![^,\n])")
+_THREE_DECIMALS = re.compile(rb"(?<![^,\n])[0-9]{1,3}\.[0-9]{3},")
 
 
 class _Fraction(str):

@@ -143,6 +143,11 @@ def test_a_workbook_names_a_bad_row_and_may_hold_a_matrix():
     assert edges_of(read(written(matrix.save)).graph) == expected(("a", "b", 2))
 
 
+def test_weights_typed_as_text_in_a_workbook_have_their_own_decimal_mark():
+    book = workbook(A=[HEADER, ("a", "b", "1.234,5"), ("b", "c", "3.000")])
+    assert edges_of(read(written(book.save)).graph) == expected(("a", "b", 1234.5), ("b", "c", 3000))
+
+
 def test_a_workbook_with_entities_is_refused():
     assert_refused(zipped(**{"[Content_Types].xml": '<!DOCTYPE a [<!ENTITY b "c">]><a>&b;</a>'}), "entities")
 

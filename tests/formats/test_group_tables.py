@@ -51,7 +51,7 @@ def test_a_node_may_stand_in_several_rows():
 
 @pytest.mark.parametrize(
     ("header", "first", "second"),
-    [("node,rack,zone\n", "rack", "zone"), ("", "2", "3"), ("node,tag,tag\n", "2", "3"), ("node,a,a=1\n", "2", "3")],
+    [("Node,Rack,ZONE\n", "rack", "zone"), ("", "2", "3"), ("node,tag,tag\n", "2", "3"), ("node,a,a=1\n", "2", "3")],
 )
 def test_several_columns_give_groups_that_cannot_collide(header, first, second):
     graph = read(header + "7,1,1\n8,1,2\n", kind="groups").graph
