@@ -5,7 +5,7 @@ import pytest
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 from sklearn.cluster import KMeans
-from threadpoolctl import threadpool_info
+from threadpoolctl import threadpool_info, threadpool_limits
 
 from repsc.rows import Rows
 from repsc.spectral.blas import single_threaded_blas
@@ -89,9 +89,9 @@ def test_blas_gets_its_threads_back_when_the_last_user_leaves():
     def threads():
         return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
 
-    before = threads()
-    with single_threaded_blas():
+    with threadpool_limits(2):
         with single_threaded_blas():
-            pass
-        assert threads() == {1}
-    assert threads() == before
+            with single_threaded_blas():
+                pass
+            assert threads() == {1}
+        assert threads() == {2}
