@@ -40,7 +40,7 @@ class Graph:
         ordered = in_canonical_order(nodes)
         place = positions(nodes, ordered)
         sources, targets = (place[np.asarray(ends, dtype=np.int32)] for ends in (sources, targets))
-        weights = np.ones(len(sources)) if weights is None else np.require(weights, np.float64, "CW")
+        weights = np.ones(len(sources)) if weights is None else np.require(weights, np.float64, ["C", "W"])
         if not (valid := np.isfinite(weights) & (weights >= 0)).all():
             row = int(np.argmin(valid))
             ends = quote([ordered[sources[row]], ordered[targets[row]]])

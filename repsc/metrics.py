@@ -20,7 +20,7 @@ class Spread(NamedTuple):
 
 def measure(graph: Graph, sets: Sets, labels: np.ndarray, k: int, shares: np.ndarray | None = None) -> dict[str, float]:
     """Every metric of a result. `shares` is each cluster's fair part of a set, by default 1/k."""
-    labels = np.require(labels, np.int32, "CW")
+    labels = np.require(labels, np.int32, ["C", "W"])
     shares = np.full(k, 1 / k) if shares is None else shares
     return _spread_metrics(sets, labels, shares) | _cut_metrics(graph, labels, k)
 

@@ -13,6 +13,7 @@ from contextvars import ContextVar
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 from llvmlite import ir
 from numba.core import cgutils
 from numba.extending import intrinsic
@@ -24,20 +25,29 @@ Value = TypeVar("Value")
 _thread_limit: ContextVar[int | Callable[[], int] | None] = ContextVar("thread_limit", default=None)
 
 
+def _compiled(function: Function, **options: bool) -> Function:
+    # Under NumPy's error model a division needs no test for zero.
+    return cast(Function, cast(Any, numba.njit)(error_model="numpy", **options)(function))
+
+
 def kernel(function: Function) -> Function:
     """Compiles a function on first use and keeps the machine code on disk."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compiled(function, cache=True, nogil=True, no_cfunc_wrapper=True)
 
 
 def tight_kernel(function: Function) -> Function:
     """A kernel that allocates nothing, and so need not count references to its arrays."""
-    return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", _nrt=False)(function))
+    return _compiled(function, cache=True, nogil=True, no_cfunc_wrapper=True, _nrt=False)
 
 
 def inlined(function: Function) -> Function:
     """A step that kernels call in their inner loops. It allocates nothing, and Python cannot call it."""
-    options = {"_nrt": False, "forceinline": True, "no_cpython_wrapper": True, "no_cfunc_wrapper": True}
-    return cast(Function, numba.njit(error_model="numpy", **options)(function))
+    return _compiled(function, forceinline=True, no_cpython_wrapper=True, no_cfunc_wrapper=True, _nrt=False)
+
+
+# Casts for kernels. An unsigned index spares the test for a negative one.
+signed = cast(Callable[[Any], int], np.int64)
+unsigned = cast(Callable[[Any], int], np.uint32)
 
 
 def _prefetch(_context: Any, array: Any, index: Any) -> Any:
@@ -53,7 +63,7 @@ def _prefetch(_context: Any, array: Any, index: Any) -> Any:
 
 
 # In a kernel, prefetch(array, i) asks for the cache line of the i-th element of a contiguous array.
-prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)
+prefetch = cast(Callable[[Any, Any], None], intrinsic(_prefetch))
 
 
 def core_count() -> int:

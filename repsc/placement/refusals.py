@@ -158,7 +158,7 @@ def _evictions(rules: Rules) -> tuple[int, str]:
     np.add.at(loads, rules.previous[placed], rules.demand[placed])
     over = loads - rules.capacity * (1 + TOLERANCE)
     total, cause = 0, ""
-    for cluster in np.flatnonzero((over > 0).any(axis=1)):
+    for cluster in np.flatnonzero((over > 0).any(axis=1)).tolist():
         shed = np.cumsum(-np.sort(-rules.demand[rules.previous == cluster], axis=0), axis=0)
         counts = np.where(over[cluster] > 0, (shed < over[cluster]).sum(axis=0) + 1, 0)
         column = int(counts.argmax())

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from repsc.native import inlined, tight_kernel
+from repsc.native import inlined, signed, tight_kernel
 from repsc.placement.rules import NOWHERE
 from repsc.refine.level import COPIES, GATHER, KIND, SPREAD, Level
 from repsc.refine.moves import (
@@ -66,7 +66,7 @@ def _descend(level: Level, state: State, prices: Prices, budget: int, tried: np.
         for u in range(len(state.labels)):
             if level.pinned[u] != NOWHERE:
                 continue
-            a, visit = np.int64(state.labels[u]), visit + 1
+            a, visit = signed(state.labels[u]), visit + 1
             tried[a] = visit
             best, best_cost, hope = a, -_LEAST_GAIN, _most_to_gain(level, state, prices, u, a)
             work += length_of(level.memberships, u)

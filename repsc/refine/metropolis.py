@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsc.native import inlined, tight_kernel
+from repsc.native import inlined, signed, tight_kernel
 from repsc.placement.rules import NOWHERE
 from repsc.refine.level import GATHER, KIND, Level, Links
 from repsc.refine.moves import ALONE, Prices, commit, evaluate, least_row_cost, lone_change, strain_change
@@ -12,6 +12,8 @@ from repsc.refine.state import State, below, draw, length_of
 
 # Quantiles of the exponential distribution: a look-up is several times cheaper than a logarithm.
 _LUCK = -np.log((np.arange(2048) + 0.5) / 2048)
+# What became of a move. An idle one was made, but changed neither cut nor excess.
+_TAKEN, _IDLE, _TOO_DEAR, _CROWDED = range(4)
 
 
 class Roster(NamedTuple):
@@ -43,7 +45,7 @@ def _call_roll(roster: Roster, labels: np.ndarray) -> None:
 def _any_of(links: Links, row: int, state: State) -> int:
     """A random item of a row, or NOWHERE if it has none."""
     start, length = links.starts[row], length_of(links, row)
-    return links.items[start + below(state, length)] if length else NOWHERE
+    return signed(links.items[start + below(state, length)]) if length else NOWHERE
 
 
 @inlined
@@ -81,6 +83,22 @@ def _partner(level: Level, state: State, roster: Roster, u: int, b: int, fellow:
     return roster.units[start + below(state, length)] if length else ALONE
 
 
+@inlined
+def _attempt(
+    level: Level, state: State, prices: Prices, u: int, v: int, a: int, b: int, allowance: float, valid: bool
+) -> tuple[int, int]:
+    """Makes the move if it costs less than the allowance. Returns the verdict and the work."""
+    strain = prices.strain * strain_change(level, state, u, v, a, b, 0.0 if valid else np.inf)
+    work, crowded = 2 + level.demand.shape[1], strain > allowance
+    if crowded and valid:
+        return _CROWDED, work // 2
+    change = evaluate(level, state, prices, u, v, a, b)
+    if change.cost + strain >= allowance:
+        return _CROWDED if crowded else _TOO_DEAR, work + change.work
+    work += change.work + commit(level, state, change, u, v, a, b)
+    return _TAKEN if change.cut or change.excess else _IDLE, work
+
+
 @tight_kernel
 def stir(
     level: Level,
@@ -92,14 +110,13 @@ def stir(
     valid: bool,
     swap_rate: int,
 ) -> float:
-    """Spends `budget` work, and returns how much more often than the rest the optional swaps paid for theirs.
+    """Spends `budget` work, and returns the yield of the optional swaps relative to that of all the work.
 
-    `valid` says that no load is out of bounds or may get there, so a misfit shows early. A move that its
-    sets hold back is tried as a swap `swap_rate` times in 64.
+    `valid` says that no load is out of bounds or may get there, so a misfit shows early. A move that a
+    full cluster blocks is always tried as a swap, and one that its sets hold back `swap_rate` times in 64.
     """
-    swap_work, swaps, accepted = 1, 0, 1
-    n, give_up = len(state.labels), 0.0 if valid else np.inf
-    u, work, until_roll = below(state, n), 0, 0
+    n, work, until_roll = len(state.labels), 0, 0
+    u, taken, swaps_taken, swap_work = below(state, n), 1, 0, 1
     while work < budget:
         if until_roll == 0:
             _call_roll(roster, state.labels)
@@ -107,38 +124,22 @@ def stir(
         u, work, until_roll = u + 1 if u + 1 < n else 0, work + 6, until_roll - 1
         if level.pinned[u] != NOWHERE:
             continue
-        dice = draw(state)
+        dice = draw(state)  # Each choice below takes other bits of it.
         allowance = temperature * _LUCK[dice >> 21]
-        a, b, v = np.int64(state.labels[u]), _destination(level, state, u, dice & 15), ALONE
+        a, b = signed(state.labels[u]), _destination(level, state, u, dice & 15)
         cut, moves, spent = lone_change(level, state, u, a, b)
-        own_cost = prices.cut * cut + prices.move * moves
+        own_cost, verdict = prices.cut * cut + prices.move * moves, _TOO_DEAR
         work += spent + length_of(level.memberships, u)
-        hopeless = own_cost + least_row_cost(level, state, prices, u, a, b) > allowance
-        crowded, optional_since = False, -1
-        for swap in (False, True):
-            if swap:
-                # Only a move that was held back by the rules, not by its own cost, is worth a partner.
-                if not crowded and (own_cost > allowance or (dice >> 4) & 63 >= swap_rate):
-                    break
-                optional_since = -1 if crowded else work
-                v = _partner(level, state, roster, u, b, not crowded or (dice >> 10) & 3 == 0)
-                work += 8
-                if v == ALONE or state.labels[v] != b or level.pinned[v] != NOWHERE:
-                    break
-            elif hopeless:
-                continue
-            strain = prices.strain * strain_change(level, state, u, v, a, b, give_up)
-            work += 2 + (level.demand.shape[1] >> (valid and strain > 0))
-            crowded = strain > allowance
-            if crowded and valid:
-                continue
-            change = evaluate(level, state, prices, u, v, a, b)
-            work += change.work
-            if change.cost + strain < allowance:
-                work += commit(level, state, change, u, v, a, b)
-                felt = change.cut != 0 or change.excess != 0
-                swaps, accepted = swaps + (felt and optional_since >= 0), accepted + felt
-                break
-        if optional_since >= 0:
-            swap_work += work - optional_since
-    return swaps / swap_work / (accepted / work)
+        if own_cost + least_row_cost(level, state, prices, u, a, b) <= allowance:
+            verdict, spent = _attempt(level, state, prices, u, ALONE, a, b, allowance, valid)
+            work, taken = work + spent, taken + (verdict == _TAKEN)
+        optional = verdict == _TOO_DEAR and own_cost <= allowance and (dice >> 4) & 63 < swap_rate
+        if not optional and verdict != _CROWDED:
+            continue
+        v, spent = _partner(level, state, roster, u, b, optional or (dice >> 10) & 3 == 0), 0
+        if v != ALONE and state.labels[v] == b and level.pinned[v] == NOWHERE:
+            verdict, spent = _attempt(level, state, prices, u, v, a, b, allowance, valid)
+        work, taken = work + spent + 8, taken + (verdict == _TAKEN)
+        if optional:
+            swap_work, swaps_taken = swap_work + spent + 8, swaps_taken + (verdict == _TAKEN)
+    return (swaps_taken / swap_work) / (taken / work)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsc.native import inlined
+from repsc.native import inlined, signed, unsigned
 from repsc.refine.level import COPIES, GATHER, KIND, SIZE, SPREAD, TABLE, Level
 from repsc.refine.state import (
     CUT,
@@ -27,7 +27,7 @@ from repsc.refine.state import (
 ALONE = -1
 # A price that no gain can pay.
 FORBIDDEN = 1e150
-_NO_ROW = np.uint32(2**32 - 1)
+_NO_ROW = unsigned(2**32 - 1)
 
 
 class Prices(NamedTuple):
@@ -81,7 +81,7 @@ def strain_change(level: Level, state: State, u: int, v: int, a: int, b: int, gi
 
 @inlined
 def _weight_between(level: Level, u: int, v: int) -> int:
-    low, stop = np.int64(level.edges.starts[u]), np.int64(level.edges.starts[u + 1])
+    low, stop = signed(level.edges.starts[u]), signed(level.edges.starts[u + 1])
     high = stop
     while low < high:
         probe = (low + high) >> 1
@@ -103,7 +103,7 @@ def lone_change(level: Level, state: State, u: int, a: int, b: int) -> tuple[int
     """What one unit's move adds to the cut of the edges and to the moves, and the work."""
     offset = level.edge_tables[u]
     if offset >= 0:
-        left, joined, work = state.pulls[np.uint32(offset + a)], state.pulls[np.uint32(offset + b)], 2
+        left, joined, work = state.pulls[unsigned(offset + a)], state.pulls[unsigned(offset + b)], 2
     else:
         left, joined = amounts_in(level.edges, u, state.labels, a, b)
         work = 2 + length_of(level.edges, u) // 3
@@ -130,9 +130,9 @@ def least_row_cost(level: Level, state: State, prices: Prices, u: int, a: int, b
         offset, members = level.rows[row, TABLE], level.rows[row, COPIES] * level.memberships.amounts[position]
         if offset < 0 or level.rows[row, KIND] != SPREAD:
             return -np.inf
-        lean_a, lean_b = state.leans[np.uint32(offset + a)], state.leans[np.uint32(offset + b)]
-        over += members * (np.int64(lean_b >= 0) - np.int64(lean_a > 1))
-        under += members * (np.int64(lean_a <= 0) - np.int64(lean_b < -1))
+        lean_a, lean_b = state.leans[unsigned(offset + a)], state.leans[unsigned(offset + b)]
+        over += members * (signed(lean_b >= 0) - signed(lean_a > 1))
+        under += members * (signed(lean_a <= 0) - signed(lean_b < -1))
     relief = min(over, 0) * (state.totals[EXCESS] > prices.target)
     return prices.excess * over + prices.deficit * under + prices.surcharge * relief
 
@@ -141,23 +141,23 @@ def least_row_cost(level: Level, state: State, prices: Prices, u: int, a: int, b
 def evaluate(level: Level, state: State, prices: Prices, u: int, v: int, a: int, b: int) -> Change:
     edge_cut, moves, work = lone_change(level, state, u, a, b)
     mine = level.memberships
-    i, i_stop, j, j_stop = np.int64(mine.starts[u]), np.int64(mine.starts[u + 1]), 0, 0
+    i, i_stop, j, j_stop = signed(mine.starts[u]), signed(mine.starts[u + 1]), 0, 0
     if v != ALONE:
         other_cut, other_moves, other_work = lone_change(level, state, v, b, a)
         edge_cut += other_cut + 2 * _weight_between(level, u, v)
         moves, work = moves + other_moves, work + other_work + 2
-        j, j_stop = np.int64(mine.starts[v]), np.int64(mine.starts[v + 1])
+        j, j_stop = signed(mine.starts[v]), signed(mine.starts[v + 1])
     work += 3 + 3 * (i_stop - i + j_stop - j)
     cut, excess, deficit, outside, clashes = float(edge_cut), 0, 0, 0.0, 0.0
     while i < i_stop or j < j_stop:
         # Both lists are sorted, so a row that holds both units is met once, with the net flow from a to b.
-        row_u = mine.items[np.uint32(i)] if i < i_stop else _NO_ROW
-        row_v = mine.items[np.uint32(j)] if j < j_stop else _NO_ROW
+        row_u = mine.items[unsigned(i)] if i < i_stop else _NO_ROW
+        row_v = mine.items[unsigned(j)] if j < j_stop else _NO_ROW
         row, flow = min(row_u, row_v), 0
         if row_u == row:
-            flow, i = mine.amounts[np.uint32(i)], i + 1
+            flow, i = mine.amounts[unsigned(i)], i + 1
         if row_v == row:
-            flow, j = flow - mine.amounts[np.uint32(j)], j + 1
+            flow, j = flow - mine.amounts[unsigned(j)], j + 1
         if flow == 0:
             continue
         lean_a, lean_b = leans_in(level, state, row, a, b)
@@ -203,12 +203,12 @@ def commit(level: Level, state: State, change: Change, u: int, v: int, a: int, b
         for position in range(edges.starts[unit], edges.starts[unit + 1]):
             offset = level.edge_tables[edges.items[position]]
             if offset >= 0:
-                state.pulls[np.uint32(offset + source)] -= edges.amounts[position]
-                state.pulls[np.uint32(offset + target)] += edges.amounts[position]
+                state.pulls[unsigned(offset + source)] -= edges.amounts[position]
+                state.pulls[unsigned(offset + target)] += edges.amounts[position]
         for position in range(mine.starts[unit], mine.starts[unit + 1]):
             offset = level.rows[mine.items[position], TABLE]
             if offset >= 0:
-                state.leans[np.uint32(offset + source)] -= 2 * mine.amounts[position]
-                state.leans[np.uint32(offset + target)] += 2 * mine.amounts[position]
+                state.leans[unsigned(offset + source)] -= 2 * mine.amounts[position]
+                state.leans[unsigned(offset + target)] += 2 * mine.amounts[position]
         work += 4 + length_of(edges, unit) + length_of(mine, unit)
     return work

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsc.native import inlined, tight_kernel
+from repsc.native import inlined, signed, tight_kernel
 from repsc.placement.rules import NOWHERE
 from repsc.refine.level import APART, KIND, Level
 from repsc.refine.moves import ALONE, Prices, commit, evaluate, strain_change
@@ -59,7 +59,7 @@ def _is_suspect(level: Level, state: State, u: int, a: int, rise: float) -> bool
     found = False
     for resource in range(level.demand.shape[1]):
         found |= level.demand[u, resource] > 0 and state.loads[a, resource] > level.upper[a, resource]
-    position = np.int64(level.memberships.starts[u + 1]) - 1
+    position = signed(level.memberships.starts[u + 1]) - 1
     while position >= level.memberships.starts[u] and level.rows[level.memberships.items[position], KIND] == APART:
         row = level.memberships.items[position]
         if leans_in(level, state, row, a, a)[0] > 1:
@@ -121,17 +121,46 @@ def _propose(level: Level, state: State, books: _Books, a: int, suspects: int, s
         return other, ALONE, a
     u = books.suspects[below(state, suspects)]
     if swap:
-        return u, other, np.int64(state.labels[other])
+        return u, other, signed(state.labels[other])
     if level.homes.starts[u] < level.homes.starts[u + 1] and below(state, 16) == 0:
-        return u, ALONE, np.int64(level.homes.items[level.homes.starts[u]])
+        return u, ALONE, signed(level.homes.items[level.homes.starts[u]])
     return u, ALONE, below(state, level.k)
+
+
+@inlined
+def _improve(level: Level, state: State, books: _Books, prices: Prices, a: int, suspects: int) -> tuple[int, int]:
+    """Makes the best of some random moves, or else swaps. Returns the other cluster, or NOWHERE, and the work."""
+    n, work = len(state.labels), 0
+    best_cost, best_u, best_v, best_b = -1e-9, ALONE, ALONE, a
+    singles = min(_TRIALS, 3 * (suspects * level.k if suspects else n))
+    for trial in range(singles + min(2 * _TRIALS, 3 * max(suspects, 2) * n)):
+        # A move is cheaper than a swap, and where moves are free the first good ones will do.
+        if best_u != ALONE and (trial == singles or (trial % 64 == 0 and not prices.move)):
+            break
+        u, v, b = _propose(level, state, books, a, suspects, trial >= singles)
+        source, work = signed(state.labels[u]), work + 3 + level.demand.shape[1]
+        if b == source or level.pinned[u] != NOWHERE or (v != ALONE and level.pinned[v] != NOWHERE):
+            continue
+        change = evaluate(level, state, prices, u, v, source, b)
+        cost = change.cost + strain_change(level, state, u, v, source, b, np.inf)
+        work += change.work
+        if cost < best_cost:
+            best_cost, best_u, best_v, best_b, best_change = cost, u, v, b, change
+    if best_u == ALONE:
+        return NOWHERE, work
+    source = signed(state.labels[best_u])
+    work += commit(level, state, best_change, best_u, best_v, source, best_b)
+    _file_under(books, best_u, n + best_b)
+    if best_v != ALONE:
+        _file_under(books, best_v, n + source)
+    return best_b if source == a else source, work
 
 
 @tight_kernel
 def _repair(level: Level, state: State, books: _Books, prices: Prices, budget: int) -> bool:
     n, pending, work, rises = len(state.labels), level.k, 0, 0
     for unit in range(n):
-        _file_under(books, unit, n + state.labels[unit])
+        _file_under(books, unit, n + signed(state.labels[unit]))
     while pending and work < budget:
         slot = below(state, pending)
         a = books.doubtful[slot]
@@ -141,35 +170,14 @@ def _repair(level: Level, state: State, books: _Books, prices: Prices, budget: i
             pending -= 1
             books.doubtful[slot], books.is_doubtful[a] = books.doubtful[pending], False
             continue
-        best_cost, best_u, best_v, best_b = -1e-9, ALONE, ALONE, a
-        singles = min(_TRIALS, 3 * (suspects * level.k if suspects else n))
-        for trial in range(singles + min(2 * _TRIALS, 3 * max(suspects, 2) * n)):
-            # A move is cheaper than a swap, and where moves are free the first good ones will do.
-            if best_u != ALONE and (trial == singles or (trial % 64 == 0 and not prices.move)):
-                break
-            u, v, b = _propose(level, state, books, a, suspects, trial >= singles)
-            source = np.int64(state.labels[u])
-            work += 3 + level.demand.shape[1]
-            if b == source or level.pinned[u] != NOWHERE or (v != ALONE and level.pinned[v] != NOWHERE):
-                continue
-            change = evaluate(level, state, prices, u, v, source, b)
-            cost = change.cost + strain_change(level, state, u, v, source, b, np.inf)
-            work += change.work
-            if cost < best_cost:
-                best_cost, best_u, best_v, best_b, best_change = cost, u, v, b, change
-        if best_u == ALONE:
+        other, spent = _improve(level, state, books, prices, a, suspects)
+        work += spent
+        if other == NOWHERE:
             _press(level, state, a, _RISE)
-            work += _gather_suspects(level, state, books, a, _RISE)[1]
-            rises += 1
+            work, rises = work + _gather_suspects(level, state, books, a, _RISE)[1], rises + 1
             if rises % _RISES_PER_EASING == 0:
                 work += _ease(state, books)
-            continue
-        source = np.int64(state.labels[best_u])
-        work += commit(level, state, best_change, best_u, best_v, source, best_b)
-        for unit, cluster in ((best_u, best_b), (best_v, source)):
-            if unit != ALONE:
-                _file_under(books, unit, n + cluster)
-            if not books.is_doubtful[cluster]:
-                books.doubtful[pending], books.is_doubtful[cluster] = cluster, True
-                pending += 1
+        elif not books.is_doubtful[other]:
+            books.doubtful[pending], books.is_doubtful[other] = other, True
+            pending += 1
     return pending == 0 and state.totals[MOVES] <= prices.max_moves

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsc.native import inlined, tight_kernel
+from repsc.native import inlined, signed, tight_kernel, unsigned
 from repsc.refine.level import APART, COPIES, GATHER, KIND, NO_TABLE, SIZE, SPREAD, TABLE, Level, Links
 
 # The entries of State.totals. OUTSIDE counts the members outside State.windows, by urgency.
@@ -66,21 +66,21 @@ def clashes(level: Level, state: State) -> int:
 
 
 @inlined
-def draw(state: State) -> np.int64:
+def draw(state: State) -> int:
     """32 random bits: the upper half of Knuth's 64-bit congruential generator."""
     state.random[0] = state.random[0] * np.uint64(6364136223846793005) + np.uint64(1442695040888963407)
-    return np.int64(state.random[0] >> np.uint64(32))
+    return signed(state.random[0] >> np.uint64(32))
 
 
 @inlined
-def below(state: State, bound: int) -> np.int64:
+def below(state: State, bound: int) -> int:
     """A random integer in 0..bound-1."""
-    return np.int64((np.uint64(draw(state)) * np.uint64(bound)) >> np.uint64(32))
+    return signed((np.uint64(draw(state)) * np.uint64(bound)) >> np.uint64(32))
 
 
 @inlined
-def length_of(links: Links, row: int) -> np.int64:
-    return np.int64(links.starts[row + 1]) - np.int64(links.starts[row])
+def length_of(links: Links, row: int) -> int:
+    return signed(links.starts[row + 1]) - signed(links.starts[row])
 
 
 @inlined
@@ -111,7 +111,7 @@ def middle(level: Level, row: int, cluster: int) -> int:
 def leans_in(level: Level, state: State, row: int, a: int, b: int) -> tuple[int, int]:
     offset = level.rows[row, TABLE]
     if offset >= 0:
-        return state.leans[np.uint32(offset + a)], state.leans[np.uint32(offset + b)]
+        return state.leans[unsigned(offset + a)], state.leans[unsigned(offset + b)]
     in_a, in_b = amounts_in(level.members, row, state.labels, a, b)
     return 2 * in_a - middle(level, row, a), 2 * in_b - middle(level, row, b)
 

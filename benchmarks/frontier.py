@@ -1,0 +1,79 @@
+"""Cut against spread on real graphs, beside METIS, the paper's NRepSC and a random split.
+
+python -m benchmarks.frontier --data FOLDER
+
+Prints a table and draws docs/images/frontier.png.
+"""
+
+import argparse
+from collections.abc import Iterator
+from pathlib import Path
+
+from matplotlib.axes import Axes
+from matplotlib.figure import Figure
+
+from benchmarks import peers
+from benchmarks.datasets import REAL_GRAPHS
+from benchmarks.paper import IMAGES
+from benchmarks.timing import print_table
+from repsc.generators import Instance
+from repsc.metrics import measure
+from repsc.solve import solve
+
+SPREADS = (0, 0.1, 0.2, 0.3, 0.4, 0.5, 0.6, 0.7, 0.8, 0.9, 1)
+MARKS = {
+    "default": ("o", "tab:blue"),
+    "METIS": ("s", "tab:orange"),
+    "KaMinPar": ("D", "tab:red"),
+    "NRepSC": ("^", "tab:green"),
+    "random": ("x", "tab:gray"),
+}
+COLUMNS = ["spread 0", "default", "spread 1", "METIS", "KaMinPar", "NRepSC", "random"]
+
+Metrics = dict[str, float]
+
+
+def trace(instance: Instance) -> tuple[list[Metrics], dict[str, Metrics]]:
+    """The metrics along `spread`, and those of the named points."""
+    curve, paper = (
+        [solve(instance.problem(spread=s)).metrics for s in SPREADS],
+        solve(instance.problem(algorithm="nrepsc")),
+    )
+    points = {"spread 0": curve[0], "default": curve[SPREADS.index(0.5)], "spread 1": curve[-1]}
+    problem = paper.problem
+    for name, peer in (("METIS", peers.metis), ("KaMinPar", peers.ka_min_par)):
+        points[name] = measure(problem.graph, problem.sets, peer(problem)(), problem.rules.cluster_count)
+    return curve, points | {"NRepSC": paper.metrics, "random": paper.baselines["random"]}
+
+
+def draw(axes: Axes, title: str, curve: list[Metrics], points: dict[str, Metrics]) -> None:
+    axes.plot([m["excess"] for m in curve], [m["cut_fraction"] for m in curve], ".-", label="auto, spread 1 to 0")
+    for name, (marker, colour) in MARKS.items():
+        axes.plot(points[name]["excess"], points[name]["cut_fraction"], marker, color=colour, markersize=8, label=name)
+    axes.set(title=title, xlabel="excess", ylabel="cut fraction", ylim=(-0.03, 1))
+    axes.grid(alpha=0.3)
+
+
+def main(folder: Path) -> None:
+    figure = Figure(figsize=(11, 6.5), layout="constrained")
+    *panels, spare = figure.subplots(2, 3).ravel()
+
+    def rows() -> Iterator[list[str]]:
+        for axes, (name, (load, k)) in zip(panels, REAL_GRAPHS.items(), strict=True):
+            curve, points = trace(Instance(*load(folder), {"k": k}))
+            draw(axes, f"{name}, K = {k}", curve, points)
+            yield [
+                f"{name}, K = {k}",
+                *(f"{points[c]['cut_fraction']:.3f} / {points[c]['excess']:.3f}" for c in COLUMNS),
+            ]
+
+    print_table("Cut fraction / excess", ["graph", *COLUMNS], rows())
+    spare.legend(*panels[0].get_legend_handles_labels(), loc="center", frameon=False)
+    spare.axis("off")
+    figure.savefig(IMAGES / "frontier.png", dpi=90)
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--data", type=Path, required=True)
+    main(parser.parse_args().data)

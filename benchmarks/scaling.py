@@ -1,0 +1,45 @@
+"""What ten times the input costs, along each of its dimensions.
+
+python -m benchmarks.scaling
+"""
+
+from collections.abc import Callable, Iterator
+
+from benchmarks.timing import print_table, run_job, running_service, stored
+from repsc.generators import Instance, mesh, planted, power_law
+from tests.support import Service
+
+DIMENSIONS: dict[str, Callable[[int], Instance]] = {
+    "nodes, 10⁵ to 10⁶": lambda times: planted(100_000 * times),
+    "edges, 10⁶ to 10⁷ on 10⁵ nodes": lambda times: planted(100_000, degree=20 * times),
+    "sets, 100 to 1,000 groups on 10⁵ nodes": lambda times: planted(100_000, groups=100 * times),
+    "members of sets, 10⁵ sets of 5 to 50": lambda times: planted(100_000, neighbours=5 * times),
+    "K, 10 to 100 on 10⁵ nodes": lambda times: planted(100_000, 10 * times),
+    "mesh, 10⁵ to 10⁶ nodes": lambda times: mesh(100_000 * times),
+    "power law, 10⁵ to 10⁶ nodes": lambda times: power_law(100_000 * times),
+}
+
+
+def growth(service: Service) -> Iterator[list[str]]:
+    for name, build in DIMENSIONS.items():
+        requests = [stored(service, build(times)) for times in (1, 10)]
+        for algorithm in ("nrepsc", "auto"):
+            small, large = (run_job(service, request | {"algorithm": algorithm}) for request in requests)
+            yield [
+                name,
+                algorithm,
+                f"{small.seconds:.1f} to {large.seconds:.1f}",
+                f"{large.seconds / small.seconds:.1f}",
+                f"{small.gigabytes:.2f} to {large.gigabytes:.2f}",
+                ", ".join(sorted({note["code"] for job in (small, large) for note in job.result["warnings"]})),
+            ]
+
+
+def main() -> None:
+    with running_service() as service:
+        header = ["what grows", "algorithm", "seconds", "ratio", "GB", "warnings"]
+        print_table("Ten times the input", header, growth(service))
+
+
+if __name__ == "__main__":
+    main()
