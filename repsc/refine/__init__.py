@@ -21,13 +21,15 @@ from repsc.refine.level import Level
 from repsc.refine.names import with_familiar_names
 from repsc.refine.packing import Packer
 from repsc.refine.portfolio import LANES, LARGE
-from repsc.refine.runs import Runner
+from repsc.refine.runs import FlatStart, Runner
 from repsc.refine.search import Search
 from repsc.refine.state import strain
 from repsc.refine.temperatures import Temperatures
 
 _EFFORT = {"fast": 0.15, "normal": 1.0, "best": 6.0}
 _PILOT = 0.12  # of a lane's work, for finding where an end of `spread` lies
+# Up to these sizes of level, a result is tried as its own `previous` before it is returned.
+_REHEARSED, _REHEARSED_PLACEMENT = 60_000, 600_000
 
 
 class Refined(NamedTuple):
@@ -54,14 +56,17 @@ def refine(problem: Problem, spectral: np.ndarray, report: Callable[[float], Non
 
         def excess_under(goal: Goal) -> float:
             """It ignores `previous`, so that the goal is the same in every round."""
-            pilot = Runner(level.without_homes(), goal, heat, 2 * goal.parity, tick)
+            pilot = Runner(level.without_homes(), goal, heat, tick, 2 * goal.parity)
             if not goal.spreads:
                 return pilot.multilevel([], _PILOT * work, pilot_seed).excess
-            named = with_familiar_names(pilot.level, start)
-            return pilot.flat("spectral", named, heat.critical, True, _PILOT * work, pilot_seed).excess
+            warm = FlatStart("spectral", with_familiar_names(pilot.level, start), heat.critical)
+            return pilot.flat(warm, _PILOT * work, pilot_seed).excess
 
         goal = calibrated(problem, level, excess_under)
-        best = Search(Runner(level, goal, heat, goal.parity, tick), start, work, search_seed).run(labels)
+        search = Search(Runner(level, goal, heat, tick, goal.parity), start, work, search_seed)
+        best = search.run(labels)
+        if level.size <= (_REHEARSED_PLACEMENT if options.clusters or options.previous else _REHEARSED):
+            best = search.rehearsed(best)
         labels, origin = best.labels, best.start
     notices = []
     if not rules.has_capacities and strain(asked, asked.loads(labels)) > 0:
@@ -72,11 +77,11 @@ def refine(problem: Problem, spectral: np.ndarray, report: Callable[[float], Non
 
 def _normal_work(problem: Problem, level: Level) -> float:
     """Per lane, in table look-ups. Small problems get many sweeps, since they cost little, and large ones few."""
-    work = min(1.6e5 * level.size**0.65, 5.5e8)
+    work = min(6e4 * level.size**0.72, 5e8)
     if problem.rules.has_capacities:
         # With many clusters, each unit has many more places to try.
         return work * float(np.clip((level.unit_count * level.k / 2e5) ** 0.3, 1, 5))
-    return work if level.size <= LARGE else 8.0 * level.size
+    return work if level.size <= LARGE else max(work, 10.0 * level.size)
 
 
 def _counter(report: Callable[[float], None], total: float) -> Callable[[float], None]:

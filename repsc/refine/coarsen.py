@@ -8,22 +8,42 @@ from repsc.refine.level import APART, KIND, Level, Links
 from repsc.rows import Rows
 
 _NARROW_DEGREE = 6
+_MOST_SHRINK = 4  # from one level to the next
 
 
-def merge_map(level: Level, side: np.ndarray, largest: int, shrink: float, rng: np.random.Generator) -> np.ndarray:
-    """Per unit, its unit on the next level: at most `largest` nodes, all on one `side`.
+def hierarchy(
+    finest: Level, side: np.ndarray, rng: np.random.Generator
+) -> tuple[list[Level], list[np.ndarray], np.ndarray]:
+    """The levels from fine to coarse, the maps between them, and `side` on the coarsest."""
+    levels, maps = [finest], []
+    # No one grain suits every graph, so each run draws its own.
+    largest = max(int(finest.sizes.sum() / (finest.k * rng.uniform(4, 14))), 2 + 2 * (finest.unit_count > 8 * finest.k))
+    # Where merging hardly removes edges, the levels would fill the memory.
+    room = max(2 * finest.size, 1 << 23)
+    while room > levels[-1].size:
+        unit_of = merge_map(levels[-1], side, largest, rng)
+        if not finest.k <= unit_of.max() <= 0.9 * len(unit_of) - 1:
+            break
+        maps.append(unit_of)
+        levels.append(levels[-1].contracted(unit_of))
+        room -= levels[-1].size
+        side, fine_side = np.zeros(levels[-1].unit_count, np.int64), side
+        side[unit_of] = fine_side
+    return levels, maps, side
 
-    Merging stops once the number of units has fallen by the factor `shrink`.
-    """
+
+def merge_map(level: Level, side: np.ndarray, largest: int, rng: np.random.Generator) -> np.ndarray:
+    """Per unit, its unit on the next level: at most `largest` nodes, all on one `side`."""
     n = level.unit_count
     fixed = level.pinned != NOWHERE
     fixed[level.members.items[level.members.starts[np.searchsorted(level.rows[:, KIND], APART)] :]] = True
     side = np.where(fixed, -1 - np.arange(n), side)
     # Low degrees first, so that the fringe joins its hubs before they fill up. On large levels, runs of
     # units share their luck, which keeps memory access local.
-    blur = 2 * rng.random(-(-n // (block := n // 50_000 * 16 + 1))).repeat(block)[:n]
+    run = n // 50_000 * 16 + 1
+    blur = 2 * rng.random(n // run + 1).repeat(run)[:n]
     order = np.argsort((4 * (np.log2(level.edges.lengths() + 1.0) + blur)).astype(np.uint8), kind="stable")
-    leaders = _propagate(level.edges, level.sizes, side, order, largest, int(n / shrink))
+    leaders = _propagate(level.edges, level.sizes, side, order, largest, n // _MOST_SHRINK)
     used = np.zeros(n, bool)
     used[leaders] = True
     return (np.cumsum(used, dtype=np.int32) - 1)[leaders]

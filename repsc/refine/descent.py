@@ -4,6 +4,7 @@ import numpy as np
 
 from repsc.native import inlined, signed, tight_kernel
 from repsc.placement.rules import NOWHERE
+from repsc.refine.goal import HIGHEST_PRICE, Goal
 from repsc.refine.level import COPIES, GATHER, KIND, SPREAD, Level
 from repsc.refine.moves import (
     ALONE,
@@ -15,11 +16,27 @@ from repsc.refine.moves import (
     strain_change,
     windows_can_gain,
 )
-from repsc.refine.state import DEFICIT, EXCESS, State, leans_in, length_of
+from repsc.refine.state import DEFICIT, EXCESS, State, leans_in, length_of, look_ahead
+from repsc.refine.windows import fit_windows
 
 # Weights are whole numbers, so anything this small is rounding.
 _LEAST_GAIN = 1e-4
 _MOST_CANDIDATES = 128
+
+
+def settle(level: Level, state: State, goal: Goal, work: float, surcharge: float | None = None) -> None:
+    """Takes single moves while they improve the goal's score. With a `surcharge`, the target is worth only that."""
+    surcharge = 4 * goal.weight + HIGHEST_PRICE * goal.parity if surcharge is None else surcharge
+    prices = goal.prices(goal.least_price, surcharge=surcharge)
+    if not goal.min_balance:
+        return descend(level, state, prices, work)
+    state.urgency[:] = 1
+    for _ in range(4):
+        before = state.labels.copy()
+        misses = fit_windows(level, state, goal.min_balance)
+        descend(level, state, prices._replace(window=1e3 * (surcharge + goal.weight)), work)
+        if np.array_equal(before, state.labels) or not (misses or len(level.homes.items)):
+            break
 
 
 def descend(level: Level, state: State, prices: Prices, budget: float) -> None:
@@ -68,6 +85,7 @@ def _descend(level: Level, state: State, prices: Prices, budget: int, tried: np.
                 continue
             a, visit = signed(state.labels[u]), visit + 1
             tried[a] = visit
+            look_ahead(level, state, u)
             best, best_cost, hope = a, -_LEAST_GAIN, _most_to_gain(level, state, prices, u, a)
             work += length_of(level.memberships, u)
             for index in range(min(level.k, _MOST_CANDIDATES)):

@@ -12,7 +12,9 @@ from repsc.refine.state import CUT, DEFICIT, EXCESS, MOVES, State, strain
 from repsc.refine.windows import fit_windows
 
 # A member too few in a cluster counts this much of one too many.
-DEFICIT_WEIGHT = 0.15
+_DEFICIT_WEIGHT = 0.15
+# Of a member of excess, in units of parity, beyond which the cut no longer matters.
+HIGHEST_PRICE = 100
 # If every node moved, the moves would have to earn this share of all weight.
 _MOVE_COST = 0.01
 
@@ -48,7 +50,7 @@ class Goal:
         # Nodes without edges still count a little, or spreading them would be worth nothing.
         reach = max(degrees[in_sets].sum() / (degrees.sum() or 1), in_sets.mean() / 2)
         weight = weight or float(len(degrees))
-        max_moves = problem.rules.max_moves
+        max_moves, placed = problem.rules.max_moves, level.homes.amounts.sum()
         return cls(
             weight=weight,
             parity=weight * reach / members if members else 1.0,
@@ -56,7 +58,7 @@ class Goal:
             target=FORBIDDEN,
             least_price=0.0,
             move_price=_MOVE_COST * weight / len(degrees),
-            max_moves=FORBIDDEN if max_moves is None else float(max_moves),
+            max_moves=FORBIDDEN if max_moves is None or max_moves >= placed else float(max_moves),
             min_balance=problem.options.min_balance or 0.0,
         )
 
@@ -68,16 +70,17 @@ class Goal:
     def spreads(self) -> bool:
         return self.target < FORBIDDEN
 
-    def limits_moves(self, level: Level) -> bool:
-        return bool(self.max_moves < level.homes.amounts.sum())
+    @property
+    def limits_moves(self) -> bool:
+        return self.max_moves < FORBIDDEN
 
     def prices(self, excess: float, **others: float) -> Prices:
-        prices = Prices(1.0, excess, DEFICIT_WEIGHT * excess, target=self.target, move=self.move_price)
+        prices = Prices(1.0, excess, _DEFICIT_WEIGHT * excess, target=self.target, move=self.move_price)
         return prices._replace(max_moves=self.max_moves, **others)
 
     def score(self, level: Level, state: State) -> Score:
         totals = state.totals
-        spread_cost = self.least_price * (totals[EXCESS] + DEFICIT_WEIGHT * totals[DEFICIT])
+        spread_cost = self.least_price * (totals[EXCESS] + _DEFICIT_WEIGHT * totals[DEFICIT])
         return Score(
             strain=round(strain(level, state.loads), 9),
             misses=fit_windows(level, state, self.min_balance) if self.min_balance else 0,

@@ -8,7 +8,7 @@ from repsc.native import inlined, signed, tight_kernel
 from repsc.placement.rules import NOWHERE
 from repsc.refine.level import GATHER, KIND, Level, Links
 from repsc.refine.moves import ALONE, Prices, commit, evaluate, least_row_cost, lone_change, strain_change
-from repsc.refine.state import State, below, draw, length_of
+from repsc.refine.state import State, below, draw, length_of, look_ahead
 
 # Quantiles of the exponential distribution: a look-up is several times cheaper than a logarithm.
 _LUCK = -np.log((np.arange(2048) + 0.5) / 2048)
@@ -124,6 +124,7 @@ def stir(
         u, work, until_roll = u + 1 if u + 1 < n else 0, work + 6, until_roll - 1
         if level.pinned[u] != NOWHERE:
             continue
+        look_ahead(level, state, u)
         dice = draw(state)  # Each choice below takes other bits of it.
         allowance = temperature * _LUCK[dice >> 21]
         a, b = signed(state.labels[u]), _destination(level, state, u, dice & 15)

@@ -29,7 +29,10 @@ class Packer:
     def attainable(self, level: Level, start: np.ndarray) -> Level:
         """The level with the bounds of `imbalance` widened as far as lumpy demands and the rules require."""
         free = level.without_homes()
-        state = State.of(free, with_familiar_names(free, start), seed_from(self._rng))
+        start, seed = with_familiar_names(free, start), seed_from(self._rng)
+        if _is_valid(free, start):
+            return level
+        state = State.of(free, start, seed)
         if repair(free, state, Prices(clash=1.0), self._short(level)):
             return level
         # Even out what is left: aim at the mean, since any load beyond a bound would otherwise be as good as another.
@@ -52,9 +55,9 @@ class Packer:
                 return found
             hard = level._replace(**{name: getattr(level, name)[:, :0].copy() for name in ("demand", "lower", "upper")})
         found = self._fewest_moves(hard, labels, self._short(level))
-        if found is not None and not self._rules.moved(found[self._rules.bundle_of]).size:
+        if found is not None and not self._moves(found):
             return found
-        backtracker = Backtracker(hard, self._max_moves if found is None else State.of(hard, found).totals[MOVES] - 1)
+        backtracker = Backtracker(hard, self._max_moves if found is None else self._moves(found) - 1)
         found = found if backtracker.best is None else backtracker.best
         if found is None and not backtracker.complete:
             found = self._fewest_moves(hard, labels, self._effort * min(5e6 * level.unit_count, 2e9 + 100 * level.size))
@@ -62,13 +65,15 @@ class Packer:
             raise self._failure(backtracker.complete)
         return found
 
+    def _moves(self, labels: np.ndarray) -> int:
+        return len(self._rules.moved(labels[self._rules.bundle_of]))
+
     def _short(self, level: Level) -> float:
         return self._effort * min(2e4 * level.unit_count, 1e8) + 3000 * level.unit_count
 
     def _fewest_moves(self, level: Level, labels: np.ndarray, work: float) -> np.ndarray | None:
         """Two attempts side by side: one that is loath to move a node, and one that is not."""
-        first = State.of(level, labels)
-        if strain(level, first.loads) == 0 and not clashes(level, first) and first.totals[MOVES] == 0:
+        if _is_valid(level, labels) and not self._moves(labels):
             return labels
         move_prices = (0.3, 0.02) if len(level.homes.items) else (0.0, 0.0)
         tries = [(price, seed_from(self._rng)) for price in move_prices]
@@ -107,6 +112,10 @@ class Packer:
             f"No placement was found that keeps all the rules, though it is not proven that none exists. In the "
             f'closest, {obstacles}. Relax a rule, add capacity or try effort "best".'
         )
+
+
+def _is_valid(level: Level, labels: np.ndarray) -> bool:
+    return strain(level, level.loads(labels)) == 0 and not clashes(level, labels)
 
 
 def _at_home(level: Level, labels: np.ndarray) -> np.ndarray:

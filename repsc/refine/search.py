@@ -4,19 +4,16 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from repsc.refine.anneal import settle
+from repsc.refine.descent import settle
 from repsc.refine.level import Level
 from repsc.refine.names import with_familiar_names
 from repsc.refine.portfolio import Portfolio
 from repsc.refine.runs import Outcome, Runner, best_of
 from repsc.refine.state import MOVES, State
 
-# Up to this Level.size, a result is tried as its own `previous` before it is returned.
-_SMALL = 60_000
 # A run's placement replaces today's if it gains this share of the weight at stake, or this many move prices a move.
-_WORTH_A_RESHUFFLE = 0.02
+_WORTH_A_RESHUFFLE = 0.03
 _WORTH_A_MOVE = 25
-LOG = []
 
 
 @dataclass(frozen=True)
@@ -28,14 +25,16 @@ class Search:
 
     def run(self, valid: np.ndarray) -> Outcome:
         """The best placement found, starting from one that keeps the rules."""
+        return self._improve(self.runner.level, valid, with_finals=True)
+
+    def rehearsed(self, best: Outcome) -> Outcome:
+        """Does now what the next request would do with this result as `previous`, until that changes nothing."""
         level, goal = self.runner.level, self.runner.goal
-        best = self._improve(level, valid)
-        moves = State.of(level, best.labels).totals[MOVES] if level.size <= _SMALL else np.inf
+        moves = State.of(level, best.labels).totals[MOVES]
         if moves >= goal.max_moves or (moves == 0 and level.homes.amounts.sum() == level.sizes.sum()):
             return best
-        # Do now what the next request would do with this result, until that changes nothing.
         for _ in range(5):
-            again = self._improve(level.at_home_in(best.labels), best.labels)
+            again = self._improve(level.at_home_in(best.labels), best.labels, with_finals=False)
             state = State.of(level, with_familiar_names(level, again.labels))
             if np.array_equal(again.labels, best.labels) or state.totals[MOVES] > goal.max_moves:
                 break
@@ -43,7 +42,7 @@ class Search:
             best = best._replace(labels=state.labels)
         return best
 
-    def _improve(self, level: Level, valid: np.ndarray) -> Outcome:
+    def _improve(self, level: Level, valid: np.ndarray, *, with_finals: bool) -> Outcome:
         runner, has_previous = replace(self.runner, level=level), bool(len(level.homes.items))
         state = State.of(level, valid)
         if has_previous:
@@ -53,13 +52,11 @@ class Search:
         portfolio = Portfolio(runner, self.spectral, nearest._replace(labels=valid), self.work, rng)
 
         def acceptable(outcomes: list[Outcome]) -> list[Outcome]:
-            if not LOG or not has_previous or level is self.runner.level:
-                LOG.extend(outcomes)
             return [outcome for outcome in outcomes if not has_previous or self._worth_the_churn(outcome, nearest)]
 
         found = acceptable(portfolio.trials())
         # Where short trials cannot better today's placement, it stays. That is what makes rounds settle.
-        if found:
+        if found and with_finals:
             found += acceptable(portfolio.finals())
         return best_of([nearest, *found])
 

@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsc.native import inlined, signed, tight_kernel, unsigned
+from repsc.native import inlined, prefetch, signed, tight_kernel, unsigned
 from repsc.refine.level import APART, COPIES, GATHER, KIND, NO_TABLE, SIZE, SPREAD, TABLE, Level, Links
 
 # The entries of State.totals. OUTSIDE counts the members outside State.windows, by urgency.
@@ -56,12 +56,12 @@ def _nodes_per_load(level: Level, loads: np.ndarray) -> np.ndarray:
     return level.sizes.sum() / np.maximum(loads.sum(axis=0), 1)
 
 
-def clashes(level: Level, state: State) -> int:
+def clashes(level: Level, labels: np.ndarray) -> int:
     """How many nodes share a cluster with an earlier one of their `apart` list."""
     first = int(np.searchsorted(level.rows[:, KIND], APART))
     starts = level.members.starts[first:]
     lists = np.repeat(np.arange(len(starts) - 1), np.diff(starts).astype(np.int64))
-    places = lists * level.k + state.labels[level.members.items[starts[0] :]]
+    places = lists * level.k + labels[level.members.items[starts[0] :]]
     return len(places) - len(np.unique(places))
 
 
@@ -114,6 +114,20 @@ def leans_in(level: Level, state: State, row: int, a: int, b: int) -> tuple[int,
         return state.leans[unsigned(offset + a)], state.leans[unsigned(offset + b)]
     in_a, in_b = amounts_in(level.members, row, state.labels, a, b)
     return 2 * in_a - middle(level, row, a), 2 * in_b - middle(level, row, b)
+
+
+@inlined
+def look_ahead(level: Level, state: State, unit: int) -> None:
+    """In a sweep over tables too large for the cache, asks in two steps for those of the units to come."""
+    if len(state.leans) < 1 << 20 or unit + 6 >= len(state.labels):
+        return
+    starts, rows = level.memberships.starts, level.memberships.items
+    for position in range(starts[unit + 6], starts[unit + 7]):
+        prefetch(level.rows, signed(rows[position]) * level.rows.shape[1])
+    for position in range(starts[unit + 3], starts[unit + 4]):
+        offset = signed(level.rows[rows[position], TABLE])
+        prefetch(state.leans, offset)
+        prefetch(state.leans, offset + level.k - 1)
 
 
 @inlined

@@ -44,7 +44,7 @@ def total_cost(level, labels, prices):
     state = State.of(level, labels)
     cut, excess, deficit, moves = state.totals[[CUT, EXCESS, DEFICIT, MOVES]]
     spread = prices.excess * excess + prices.deficit * deficit + prices.surcharge * max(excess - prices.target, 0)
-    return prices.cut * cut + spread + prices.move * moves + prices.clash * clashes(level, state)
+    return prices.cut * cut + spread + prices.move * moves + prices.clash * clashes(level, labels)
 
 
 def some_prices(level, labels):
@@ -107,7 +107,7 @@ def test_descent_leaves_no_move_that_gains(seed):
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_coarse_placement_costs_what_its_fine_one_does(seed):
     _, level, _, rng = random_level(seed)
-    unit_of = merge_map(level, np.zeros(level.unit_count, np.int64), 4, 2.0, rng)
+    unit_of = merge_map(level, np.zeros(level.unit_count, np.int64), 4, rng)
     coarse = level.contracted(unit_of)
     labels = rng.integers(level.k, size=coarse.unit_count)
     above, below = State.of(coarse, labels), State.of(level, labels[unit_of])
