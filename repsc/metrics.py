@@ -22,7 +22,7 @@ def measure(graph: Graph, sets: Sets, labels: np.ndarray, k: int, shares: np.nda
     """Every metric of a result. `shares` is each cluster's fair part of a set, by default 1/k."""
     labels = np.require(labels, np.int32, ["C", "W"])
     shares = np.full(k, 1 / k) if shares is None else shares
-    return _spread_metrics(sets, labels, shares) | _cut_metrics(graph, labels, k)
+    return _spread_metrics(sets, labels, shares) | cut_metrics(graph, labels, k)
 
 
 def spread_of(sets: Sets, labels: np.ndarray, shares: np.ndarray) -> Spread:
@@ -70,7 +70,7 @@ def _defined(balance: np.ndarray) -> np.ndarray:
     return known if len(known) else np.ones(1)
 
 
-def _cut_metrics(graph: Graph, labels: np.ndarray, k: int) -> dict[str, float]:
+def cut_metrics(graph: Graph, labels: np.ndarray, k: int) -> dict[str, float]:
     leaving, volume = _cut(*graph.edges, graph.weights, *graph.groups, labels, k)
     sizes = np.bincount(labels, minlength=k)
     return {

@@ -62,7 +62,7 @@ def refine(problem: Problem, spectral: np.ndarray, report: Callable[[float], Non
             warm = FlatStart("spectral", with_familiar_names(pilot.level, start), heat.critical)
             return pilot.flat(warm, _PILOT * work, pilot_seed).excess
 
-        goal = calibrated(problem, level, excess_under)
+        goal = calibrated(problem, level, spectral, excess_under)
         search = Search(Runner(level, goal, heat, tick, goal.parity), start, work, search_seed)
         best = search.run(labels)
         if level.size <= (_REHEARSED_PLACEMENT if options.clusters or options.previous else _REHEARSED):

@@ -8,13 +8,13 @@ from dataclasses import replace
 
 import numpy as np
 
-from repsc.metrics import spread_of
+from repsc.metrics import cut_metrics, spread_of
 from repsc.problem import Problem
 from repsc.refine.goal import Goal
 from repsc.refine.level import Level
 
-# The price of excess at the default, in units of parity: spreading that is this cheap is always bought.
-_DEFAULT_PRICE = 0.5
+# The range of the price of excess at the default, in units of parity. Spreading that is cheaper is always bought.
+_DEFAULT_PRICES = 0.01, 0.5
 # Not a small number, or a graph generated from the same seed could line up with the split.
 _SEED = 0x5EED5B117
 
@@ -38,20 +38,22 @@ def _spread_to_beat(problem: Problem) -> tuple[float, float]:
     return excess, 0.0 if problem.rules.has_capacities else float(reported.balance.min())
 
 
-def calibrated(problem: Problem, level: Level, excess_under: Callable[[Goal], float]) -> Goal:
+def calibrated(problem: Problem, level: Level, spectral: np.ndarray, excess_under: Callable[[Goal], float]) -> Goal:
     """The goal that the problem's `spread` stands for. `excess_under` runs a short search."""
     spread = problem.options.spread if len(problem.sets) else 0
     middle, random_balance = _spread_to_beat(problem) if spread else (0.0, 0.0)
     goal = Goal.least_cut(problem, level, middle)
     if spread == 0:
         return goal
+    # Where little is cut, as on a mesh, the same price would double the cut.
+    default_price = float(np.clip(cut_metrics(problem.graph, spectral, level.k)["cut_fraction"], *_DEFAULT_PRICES))
     if spread < 0.5:
         loosest = max(excess_under(goal), middle)
         # The price falls away steeply, so that it is the target that sets the pace.
-        return goal.aiming_at(loosest + (middle - loosest) * 2 * spread, _DEFAULT_PRICE * max((2 * spread) ** 8, 2e-3))
+        return goal.aiming_at(loosest + (middle - loosest) * 2 * spread, default_price * max((2 * spread) ** 8, 2e-3))
     # Excess counts members, so on its own it would give up a small group to spare the cut of a large one.
     goal = replace(goal, min_balance=goal.min_balance or random_balance)
-    price = _DEFAULT_PRICE * (2 * spread) ** 2
+    price = default_price * (2 * spread) ** 2
     tightest = min(excess_under(goal.aiming_at(0, price)), middle) if 0.5 < spread < 1 else 0
     # The last of the excess costs the most cut, so the steps shorten towards it.
     return goal.aiming_at(tightest + (middle - tightest) * (2 - 2 * spread) ** 1.5, price)

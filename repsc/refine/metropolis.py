@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsc.native import inlined, signed, tight_kernel
+from repsc.native import inlined, signed, tight_kernel, unsigned
 from repsc.placement.rules import NOWHERE
 from repsc.refine.level import GATHER, KIND, Level, Links
 from repsc.refine.moves import ALONE, Prices, commit, evaluate, least_row_cost, lone_change, strain_change
@@ -14,6 +14,7 @@ from repsc.refine.state import State, below, draw, length_of, look_ahead
 _LUCK = -np.log((np.arange(2048) + 0.5) / 2048)
 # What became of a move. An idle one was made, but changed neither cut nor excess.
 _TAKEN, _IDLE, _TOO_DEAR, _CROWDED = range(4)
+_NAP = 63  # sweeps
 
 
 class Roster(NamedTuple):
@@ -39,6 +40,18 @@ def _call_roll(roster: Roster, labels: np.ndarray) -> None:
     for unit in range(len(labels)):
         roster.units[starts[labels[unit] + 1]] = unit
         starts[labels[unit] + 1] += 1
+
+
+@inlined
+def _next_awake(state: State, u: int) -> tuple[int, int]:
+    """The next unit of the sweep, and how many were passed over."""
+    passed = 0
+    while True:
+        u = u + 1 if u + 1 < len(state.naps) else 0
+        if not state.naps[unsigned(u)]:
+            return u, passed
+        state.naps[unsigned(u)] -= 1
+        passed += 1
 
 
 @inlined
@@ -121,7 +134,8 @@ def stir(
         if until_roll == 0:
             _call_roll(roster, state.labels)
             until_roll = 4 * n + level.k
-        u, work, until_roll = u + 1 if u + 1 < n else 0, work + 6, until_roll - 1
+        u, passed = _next_awake(state, u)
+        work, until_roll = work + 6 + passed // 3, until_roll - 1
         if level.pinned[u] != NOWHERE:
             continue
         look_ahead(level, state, u)
@@ -131,7 +145,12 @@ def stir(
         cut, moves, spent = lone_change(level, state, u, a, b)
         own_cost, verdict = prices.cut * cut + prices.move * moves, _TOO_DEAR
         work += spent + length_of(level.memberships, u)
-        if own_cost + least_row_cost(level, state, prices, u, a, b) <= allowance:
+        least_cost = own_cost + least_row_cost(level, state, prices, u, a, b)
+        if cut == state.degrees[u] and least_cost > allowance:
+            # All its neighbours are with it. If no set could pay for that, it sits out until one of them leaves.
+            most_relief = (prices.excess + prices.surcharge + prices.deficit) * length_of(level.memberships, u)
+            state.naps[u] = _NAP * (own_cost - most_relief > 4 * temperature)
+        if least_cost <= allowance:
             verdict, spent = _attempt(level, state, prices, u, ALONE, a, b, allowance, valid)
             work, taken = work + spent, taken + (verdict == _TAKEN)
         optional = verdict == _TOO_DEAR and own_cost <= allowance and (dice >> 4) & 63 < swap_rate

@@ -201,7 +201,7 @@ def commit(level: Level, state: State, change: Change, u: int, v: int, a: int, b
             state.loads[target, resource] += level.demand[unit, resource]
         edges, mine = level.edges, level.memberships
         for position in range(edges.starts[unit], edges.starts[unit + 1]):
-            offset = level.edge_tables[edges.items[position]]
+            offset, state.naps[edges.items[position]] = level.edge_tables[edges.items[position]], 0
             if offset >= 0:
                 state.pulls[unsigned(offset + source)] -= edges.amounts[position]
                 state.pulls[unsigned(offset + target)] += edges.amounts[position]

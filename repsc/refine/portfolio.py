@@ -1,6 +1,6 @@
 """Shares the work between starts: a short trial of each, then the rest for those that did well."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -93,7 +93,7 @@ class Portfolio:
             )
         return best_of(herd)
 
-    def _side_by_side(self, runs: list[Run], share: float) -> list[Outcome]:
+    def _side_by_side(self, runs: Sequence[Run], share: float) -> list[Outcome]:
         plans = [partial(run, share * self._work, seed_from(self._rng)) for run in runs]
         return parallel_map(lambda plan: plan(), plans)
 

@@ -20,6 +20,8 @@ class State(NamedTuple):
     pressure: np.ndarray  # (k, resources): what one unit of load out of bounds costs
     urgency: np.ndarray  # per row: what one member out of place costs, for `apart` and `min_balance`
     windows: np.ndarray  # int32 (rows, 2): the counts per cluster that would meet `min_balance`
+    degrees: np.ndarray  # per unit, the weight of its edges
+    naps: np.ndarray  # per unit, the sweeps that it may sit out unless a neighbour moves
     random: np.ndarray  # uint64: the generator's state
 
     @classmethod
@@ -33,7 +35,8 @@ class State(NamedTuple):
         pressure = np.tile(_nodes_per_load(level, loads), (level.k, 1))
         rows = len(level.rows)
         windows, random = np.zeros((rows, 2), np.int32), np.array([seed], np.uint64)
-        state = cls(labels, pulls, leans, loads, np.zeros(5), pressure, np.ones(rows), windows, random)
+        degrees, naps = np.zeros(len(labels), np.int32), np.zeros(len(labels), np.uint8)
+        state = cls(labels, pulls, leans, loads, np.zeros(5), pressure, np.ones(rows), windows, degrees, naps, random)
         _add_up(level, state, np.zeros(level.k, np.int64))
         return state
 
@@ -140,12 +143,14 @@ def _add_up(level: Level, state: State, counts: np.ndarray) -> None:
     """Fills the tables and the totals from the labels. `counts` is zeroed scratch, one per cluster."""
     labels, totals, edges, members = state.labels, state.totals, level.edges, level.members
     for unit in range(len(labels)):
-        own, offset, away = labels[unit], level.edge_tables[unit], 0
+        own, offset, away, degree = labels[unit], level.edge_tables[unit], 0, 0
         for position in range(edges.starts[unit], edges.starts[unit + 1]):
             cluster = labels[edges.items[position]]
+            degree += edges.amounts[position]
             away += edges.amounts[position] * (cluster != own)
             if offset != NO_TABLE:
                 state.pulls[offset + cluster] += edges.amounts[position]
+        state.degrees[unit] = degree
         totals[CUT] += away / 2
         for position in range(level.homes.starts[unit], level.homes.starts[unit + 1]):
             totals[MOVES] += level.homes.amounts[position] * (level.homes.items[position] != own)
