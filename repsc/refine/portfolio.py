@@ -69,15 +69,14 @@ class Portfolio:
         """One that keeps the shape of what it is given, and where there is time, one that melts it."""
         heat, valid = self._runner.heat, self._valid
         warm = heat.frozen if self._large else 1.3 * heat.critical
-        kept, spectral = (
-            FlatStart(valid.start, valid.labels, warm, soft=False),
-            FlatStart("spectral", self._spectral, warm),
-        )
-        if self._large:
-            return [kept] if self._tethered or valid.start == "spectral" else [kept, spectral]
+        # A placement that had to be packed may be hard to find again, so one run never leaves the rules.
+        packed = valid.start == "previous" or (valid.labels != self._spectral).mean() > 0.05
+        kept = FlatStart(valid.start, valid.labels, warm, soft=not (packed or self._large))
         if self._tethered:
-            return [kept, FlatStart(valid.start, valid.labels, heat.molten)]
-        return [spectral if valid.start == "spectral" else kept, FlatStart("random", self._spectral, heat.molten)]
+            return [kept] if self._large else [kept, FlatStart(valid.start, valid.labels, heat.molten)]
+        if self._large:
+            return [kept, FlatStart("spectral", self._spectral, warm)] if valid.start == "previous" else [kept]
+        return [kept, FlatStart("random", self._spectral, heat.molten)]
 
     def _breed(self, work: float, seed: int) -> Outcome:
         """Multilevel runs in a row: fresh ones, then the best so far combined with one of the others."""
