@@ -1,4 +1,4 @@
-"""What we compare with. Each takes its input in memory and returns labels."""
+"""What we compare with. Each prepares its input, untimed, and returns the call that gives labels."""
 
 import tempfile
 from collections.abc import Callable
@@ -15,9 +15,6 @@ from sklearn.cluster import KMeans, spectral_clustering
 from repsc.graph import Graph
 from repsc.native import core_count
 from repsc.problem import Problem
-
-# A peer prepares its input, untimed, and returns the call to time.
-Peer = Callable[[Problem], Callable[[], np.ndarray]]
 
 
 def printed_nrepsc(problem: Problem) -> Callable[[], np.ndarray]:

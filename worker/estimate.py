@@ -5,6 +5,7 @@ The coefficients lean low: a job that passes here is still stopped at the limits
 
 from typing import NamedTuple
 
+from repsc.refine import EFFORT
 from repsc.spectral.budget import Budget
 from worker.failures import Failure
 from worker.settings import Settings
@@ -16,11 +17,11 @@ class Cost(NamedTuple):
     bytes: float
 
 
-# The cost of one unit of each term that `_terms` counts.
+# The cost of one unit of each term that `_terms` counts, set just below what benchmarks/scaling.py measures.
 COEFFICIENTS = {
-    "job": Cost(0.02, 150e6),
-    "node": Cost(1e-6, 250),
-    "link": Cost(5e-8, 40),
+    "job": Cost(0.02, 130e6),
+    "node": Cost(1e-6, 120),
+    "link": Cost(5e-8, 28),
     "set": Cost(2e-7, 40),
     "set member": Cost(5e-8, 16),
     "node × vector": Cost(2e-7, 24),
@@ -29,7 +30,6 @@ COEFFICIENTS = {
     "node × vector × cluster": Cost(1e-10, 0),
     "search step": Cost(2e-7, 0),
 }
-SEARCH_WEIGHT = {"fast": 0.3, "normal": 1.0, "best": 4.0}
 
 
 def estimate(job: Specification) -> Cost:
@@ -57,7 +57,7 @@ def _terms(job: Specification) -> dict[str, float]:
         "link × vector": links * vectors,
         "node × vector²": nodes * vectors**2,
         "node × vector × cluster": nodes * vectors * options.cluster_count,
-        "search step": options.refined * SEARCH_WEIGHT[options.effort] * (nodes + links + members),
+        "search step": options.refined * EFFORT[options.effort] * (nodes + links + members),
     }
 
 

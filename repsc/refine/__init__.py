@@ -1,8 +1,7 @@
 """The discrete search that turns a spectral start into a placement that truly spreads.
 
-build      the problem as arrays          packing    a first valid placement
-goal       what is minimised              search     trials, finals and hysteresis
-moves      what one move changes          anneal     one cooling, with prices set by feedback
+From the top: search, portfolio and runs decide what to anneal; anneal sets prices and temperatures;
+metropolis, descent and repair propose moves; moves judges them on the arrays of level and state.
 """
 
 from collections.abc import Callable
@@ -26,7 +25,7 @@ from repsc.refine.search import Search
 from repsc.refine.state import strain
 from repsc.refine.temperatures import Temperatures
 
-_EFFORT = {"fast": 0.15, "normal": 1.0, "best": 6.0}
+EFFORT = {"fast": 0.15, "normal": 1.0, "best": 6.0}
 _PILOT = 0.12  # of a lane's work, for finding where an end of `spread` lies
 # Up to these sizes of level, a result is tried as its own `previous` before it is returned.
 _REHEARSED, _REHEARSED_PLACEMENT = 60_000, 600_000
@@ -47,11 +46,11 @@ def refine(problem: Problem, spectral: np.ndarray, report: Callable[[float], Non
     asked = finest_level(problem)
     start = np.zeros(asked.unit_count, np.int32)
     start[rules.bundle_of] = spectral
-    packer = Packer(rules, _EFFORT[options.effort], np.random.default_rng(packing_seed))
+    packer = Packer(rules, EFFORT[options.effort], np.random.default_rng(packing_seed))
     level = asked if rules.has_capacities else packer.attainable(asked, start)
     labels, origin = packer.first_valid(level, start), "previous"
     if rules.max_moves != 0 or (rules.previous == NOWHERE).any():
-        work, heat = _EFFORT[options.effort] * _normal_work(problem, level), Temperatures.of(level)
+        work, heat = EFFORT[options.effort] * _normal_work(problem, level), Temperatures.of(level)
         tick = _counter(report, LANES * work)
 
         def excess_under(goal: Goal) -> float:

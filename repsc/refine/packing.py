@@ -35,7 +35,7 @@ class Packer:
         state = State.of(free, start, seed)
         if repair(free, state, Prices(clash=1.0), self._short(level)):
             return level
-        # Even out what is left: aim at the mean, since any load beyond a bound would otherwise be as good as another.
+        # Breakouts leave the loads wherever they stopped, so anneal on the strain alone before reading them.
         for temperature in np.geomspace(0.3, 1e-3, 12):
             stir(
                 free, state, Roster.blank(free), Prices(strain=1.0), temperature, int(self._short(level) / 12), False, 0
