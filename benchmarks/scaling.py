@@ -5,8 +5,10 @@ python -m benchmarks.scaling
 
 from collections.abc import Callable, Iterator
 
-from benchmarks.timing import print_table, run_job, running_service, stored
+from benchmarks.peers import metis
+from benchmarks.timing import print_table, run_job, running_service, stored, timed
 from repsc.generators import Instance, mesh, planted, power_law
+from repsc.metrics import measure
 from tests.support import Service
 
 DIMENSIONS: dict[str, Callable[[int], Instance]] = {
@@ -35,10 +37,22 @@ def growth(service: Service) -> Iterator[list[str]]:
             ]
 
 
+def against_metis(service: Service) -> Iterator[list[str]]:
+    """The shapes that suit METIS most and least. Their groups are random, so it spreads them by chance."""
+    for name, instance in (("mesh, 10⁶ nodes", mesh(1_000_000)), ("power law, 10⁵ nodes", power_law(100_000))):
+        problem, request = instance.problem(), stored(service, instance)
+        labels, seconds = timed(metis(problem))
+        found = [(measure(problem.graph, problem.sets, labels, problem.rules.cluster_count), seconds)]
+        jobs = [run_job(service, request | {"spread": spread}) for spread in (0, 0.5)]
+        found += [(job.result["metrics"], job.seconds) for job in jobs]
+        yield [name, *(f"{m['cut_fraction']:.4f} / {m['excess']:.4f} / {s:.1f}" for m, s in found)]
+
+
 def main() -> None:
     with running_service() as service:
         header = ["what grows", "algorithm", "seconds", "ratio", "GB", "warnings"]
         print_table("Ten times the input", header, growth(service))
+        print_table("Cut / excess / seconds", ["K = 10", "METIS", "spread 0", "default"], against_metis(service))
 
 
 if __name__ == "__main__":

@@ -61,7 +61,16 @@ class Annealer:
         return self._excess.value
 
     def cool(
-        self, level: Level, state: State, heat: Temperatures, hot: float, work: float, *, fresh: bool, soft: bool
+        self,
+        level: Level,
+        state: State,
+        heat: Temperatures,
+        hot: float,
+        work: float,
+        *,
+        fresh: bool,
+        soft: bool,
+        coarse: bool = False,
     ) -> float:
         """Anneals from `hot` until frozen, and returns the last temperature.
 
@@ -76,8 +85,8 @@ class Annealer:
             # Spreading at a high price is a rugged problem of its own, and needs its own heat.
             set_heat = goal.spreads * max(price - goal.least_price, 0) * heat.set_noise * 0.4 * 0.25**age
             temperature = math.hypot(hot * (heat.frozen / hot) ** step.along, set_heat)
-            # Heat itself causes excess, which cooling will take away.
-            target = goal.target + 0.25 * (1 - age) ** 2 * goal.random_excess
+            # Heat itself causes excess, which cooling will take away. So do coarse units, until they are split.
+            target = goal.target + (1 if coarse else 0.25 * (1 - age) ** 2) * goal.random_excess
             prices = self._prices(level, state, price, target, step.pace * (age > 0.3))
             if soft:
                 state.pressure[:] = base * (self._pressure * heat.node_weight + 0.1 * temperature)

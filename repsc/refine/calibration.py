@@ -10,7 +10,7 @@ import numpy as np
 
 from repsc.metrics import cut_metrics, spread_of
 from repsc.problem import Problem
-from repsc.refine.goal import Goal
+from repsc.refine.goal import HIGHEST_PRICE, Goal
 from repsc.refine.level import Level
 
 # The range of the price of excess at the default, in units of parity. Spreading that is cheaper is always bought.
@@ -53,7 +53,10 @@ def calibrated(problem: Problem, level: Level, spectral: np.ndarray, excess_unde
         return goal.aiming_at(loosest + (middle - loosest) * 2 * spread, default_price * max((2 * spread) ** 8, 2e-3))
     # Excess counts members, so on its own it would give up a small group to spare the cut of a large one.
     goal = replace(goal, min_balance=goal.min_balance or random_balance)
-    price = default_price * (2 * spread) ** 2
-    tightest = min(excess_under(goal.aiming_at(0, price)), middle) if 0.5 < spread < 1 else 0
+    tightest_goal = goal.aiming_at(0, default_price)
+    if spread == 1:
+        # A set without excess can still leave a cluster short, and here that too comes before the cut.
+        return replace(tightest_goal, deficit_price=HIGHEST_PRICE * goal.parity)
+    tightest = min(excess_under(tightest_goal), middle) if spread > 0.5 else 0
     # The last of the excess costs the most cut, so the steps shorten towards it.
-    return goal.aiming_at(tightest + (middle - tightest) * (2 - 2 * spread) ** 1.5, price)
+    return goal.aiming_at(tightest + (middle - tightest) * (2 - 2 * spread) ** 2, default_price)

@@ -4,7 +4,7 @@ import numpy as np
 
 from repsc.native import inlined, signed, tight_kernel
 from repsc.placement.rules import NOWHERE
-from repsc.refine.goal import HIGHEST_PRICE, Goal
+from repsc.refine.goal import Goal
 from repsc.refine.level import COPIES, GATHER, KIND, SPREAD, Level
 from repsc.refine.moves import (
     ALONE,
@@ -22,12 +22,13 @@ from repsc.refine.windows import fit_windows
 # Weights are whole numbers, so anything this small is rounding.
 _LEAST_GAIN = 1e-4
 _MOST_CANDIDATES = 128
+_OUTWEIGHS_ALL = 1e4
 
 
 def settle(level: Level, state: State, goal: Goal, work: float, surcharge: float | None = None) -> None:
     """Takes single moves while they improve the goal's score. With a `surcharge`, the target is worth only that."""
-    surcharge = 4 * goal.weight + HIGHEST_PRICE * goal.parity if surcharge is None else surcharge
-    prices = goal.prices(goal.least_price, surcharge=surcharge)
+    final, surcharge = surcharge is None, surcharge or _OUTWEIGHS_ALL * (goal.weight + goal.parity)
+    prices = goal.prices(goal.least_price, surcharge=surcharge, deficit=goal.deficit_price if final else 0.0)
     if not goal.min_balance:
         return descend(level, state, prices, work)
     state.urgency[:] = 1

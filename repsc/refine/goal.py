@@ -35,6 +35,7 @@ class Goal:
     random_excess: float
     target: float  # the excess to stay under
     least_price: float  # of a member of excess, even below the target
+    deficit_price: float  # of a member short of a fair share
     move_price: float
     max_moves: float
     min_balance: float
@@ -57,6 +58,7 @@ class Goal:
             random_excess=random_excess,
             target=FORBIDDEN,
             least_price=0.0,
+            deficit_price=0.0,
             move_price=_MOVE_COST * weight / len(degrees),
             max_moves=FORBIDDEN if max_moves is None or max_moves >= placed else float(max_moves),
             min_balance=problem.options.min_balance or 0.0,
@@ -64,7 +66,8 @@ class Goal:
 
     def aiming_at(self, target: float, least_price: float) -> "Goal":
         """`least_price` is in units of parity."""
-        return replace(self, target=float(np.floor(target)), least_price=least_price * self.parity)
+        price = least_price * self.parity
+        return replace(self, target=float(np.floor(target)), least_price=price, deficit_price=_DEFICIT_WEIGHT * price)
 
     @property
     def spreads(self) -> bool:
@@ -80,7 +83,7 @@ class Goal:
 
     def score(self, level: Level, state: State) -> Score:
         totals = state.totals
-        spread_cost = self.least_price * (totals[EXCESS] + _DEFICIT_WEIGHT * totals[DEFICIT])
+        spread_cost = self.least_price * totals[EXCESS] + self.deficit_price * totals[DEFICIT]
         return Score(
             strain=round(strain(level, state.loads), 9),
             misses=fit_windows(level, state, self.min_balance) if self.min_balance else 0,

@@ -81,7 +81,7 @@ class Runner:
             level = levels.pop()
             heat, state = Temperatures.of(level) if levels else self.heat, State.of(level, labels, seed_from(rng))
             hot, cooling = heat.molten if fresh else 0.5 * heat.critical, work * (1 - _QUENCH) * shares.pop()
-            last = annealer.cool(level, state, heat, hot, cooling, fresh=fresh, soft=True)
+            last = annealer.cool(level, state, heat, hot, cooling, fresh=fresh, soft=True, coarse=bool(levels))
             labels, fresh = state.labels[maps.pop()] if maps else state.labels, False
         return self._finish(parents[0].start if parents else "multilevel", annealer, state, last, work, mend=True)
 

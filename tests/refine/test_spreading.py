@@ -41,6 +41,11 @@ def test_spread_moves_steadily_from_least_cut_to_least_excess(communities):
     assert (np.diff(cut[:4]) > 0).all()
 
 
+def test_full_spread_reaches_the_balance_that_whole_numbers_allow(communities):
+    metrics = solved(communities, k=7, spread=1, effort="fast").metrics
+    assert metrics["balance_mean"] == metrics["balance_ceiling"]
+
+
 def test_the_default_beats_a_random_split_on_both_counts(communities):
     result = solved(communities)
     found, dealt = result.metrics, result.baselines["random"]
