@@ -11,7 +11,7 @@ from repsc.refine.goal import HIGHEST_PRICE, Goal
 from repsc.refine.level import Level
 from repsc.refine.metropolis import Roster, stir
 from repsc.refine.moves import Prices
-from repsc.refine.state import EXCESS, MOVES, State, misfit, strain
+from repsc.refine.state import CUT, EXCESS, MOVES, State, misfit, strain
 from repsc.refine.temperatures import Temperatures
 from repsc.refine.windows import fit_windows
 
@@ -21,6 +21,8 @@ _STRICT = 1e40
 _KINK = 0.4
 # Swaps are tried more often while their yield is above this, and less often below.
 _USEFUL_SWAP_YIELD = 0.15
+# Times the share of weight that is cut. Where overload is nearly free, one cluster can swallow the rest in a step.
+_LEAST_PRESSURE = 0.2
 
 
 class Dial:
@@ -89,6 +91,8 @@ class Annealer:
             target = goal.target + (1 if coarse else 0.25 * (1 - age) ** 2) * goal.random_excess
             prices = self._prices(level, state, price, target, step.pace * (age > 0.3))
             if soft:
+                floor = _LEAST_PRESSURE * state.totals[CUT] / goal.weight / max(level.demand.shape[1], 1)
+                self._pressure = np.maximum(self._pressure, floor)
                 state.pressure[:] = base * (self._pressure * heat.node_weight + 0.1 * temperature)
                 # Mending the loads afterwards takes moves too.
                 prices = prices._replace(strain=1.0, max_moves=np.floor(0.95 * prices.max_moves))

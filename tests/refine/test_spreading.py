@@ -6,6 +6,12 @@ import pytest
 from repsc import generators
 from repsc.metrics import accuracy, measure
 from repsc.native import thread_limit
+from repsc.refine.anneal import Annealer
+from repsc.refine.build import finest_level
+from repsc.refine.calibration import random_split
+from repsc.refine.goal import Goal
+from repsc.refine.state import State
+from repsc.refine.temperatures import Temperatures
 from repsc.solve import solve
 from tests.builders import problem_of, random_graphs, ring, solved
 
@@ -106,3 +112,15 @@ def test_a_degenerate_named_result_points_to_auto():
     result = solved({"graph": {"edges": [*clique, [0, 30, 0.01]]}, "k": 2, "algorithm": "usc"})
     assert sorted(np.bincount(result.labels)) == [1, 30]
     assert any(notice.code == "degenerate-clusters" and '"auto"' in notice.detail for notice in result.warnings)
+
+
+def test_clusters_do_not_collapse_after_a_long_spell_within_their_bounds():
+    problem = generators.power_law(10_000, 10).problem(spread=0, imbalance=0.2)
+    level = finest_level(problem)
+    heat, state = Temperatures.of(level), State.of(level, random_split(problem))
+    annealer = Annealer(Goal.least_cut(problem, level, 0), 1.0, 1.0, lambda work: None)
+    boiling = 100 * heat.molten
+    for _ in range(10):
+        annealer.cool(level, state, heat._replace(frozen=boiling), boiling, 1e5, fresh=True, soft=True)
+    annealer.cool(level, state, heat, heat.critical, 1e7, fresh=True, soft=True)
+    assert np.bincount(state.labels).max() < 1.1 * problem.size_bounds[1]
