@@ -5,8 +5,10 @@ from typing import NamedTuple
 import numpy as np
 
 from repsc.graph import Graph
-from repsc.native import kernel
+from repsc.native import kernel, parallel_map, spans
 from repsc.sets import Sets
+
+_SETS_PER_TASK = 1 << 16
 
 
 class Spread(NamedTuple):
@@ -26,8 +28,10 @@ def measure(graph: Graph, sets: Sets, labels: np.ndarray, k: int, shares: np.nda
 
 
 def spread_of(sets: Sets, labels: np.ndarray, shares: np.ndarray) -> Spread:
-    sizes = np.bincount(labels, minlength=len(shares))
-    return Spread(*_spread(*sets.members, labels, sizes, shares))
+    sizes, (starts, items) = np.bincount(labels, minlength=len(shares)), sets.members
+    pieces = [starts[first : last + 1] for first, last in spans(len(sets), _SETS_PER_TASK)] or [starts]
+    found = parallel_map(lambda piece: _spread(piece, items, labels, sizes, shares), pieces)
+    return Spread(*map(np.concatenate, zip(*found, strict=True)))
 
 
 def per_node(sets: Sets, per_set: np.ndarray) -> np.ndarray:

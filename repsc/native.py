@@ -96,6 +96,13 @@ def parallel_map(function: Callable[[Item], Value], items: Iterable[Item]) -> li
         return list(pool.map(function, items))
 
 
+def side_by_side(first: Callable[[], Item], second: Callable[[], Value]) -> tuple[Item, Value]:
+    """The results of two calls that do not depend on each other."""
+    calls: list[Callable[[], Any]] = [first, second]
+    one, other = parallel_map(lambda call: call(), calls)
+    return one, other
+
+
 def spans(length: int, step: int) -> list[tuple[int, int]]:
     """0..length cut into consecutive (start, stop) pieces."""
     return [(start, min(start + step, length)) for start in range(0, length, step)]

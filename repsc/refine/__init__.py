@@ -11,10 +11,11 @@ from typing import NamedTuple
 import numpy as np
 
 from repsc.errors import Notice
+from repsc.native import side_by_side
 from repsc.placement.rules import NOWHERE
 from repsc.problem import Problem
 from repsc.refine.build import finest_level
-from repsc.refine.calibration import calibrated
+from repsc.refine.calibration import Yardsticks, calibrated
 from repsc.refine.goal import Goal
 from repsc.refine.level import Level
 from repsc.refine.names import with_familiar_names
@@ -43,7 +44,7 @@ def refine(problem: Problem, spectral: np.ndarray, report: Callable[[float], Non
     if rules.cluster_count == 1:
         return Refined(np.zeros_like(spectral), "spectral", [])
     packing_seed, pilot_seed, search_seed = np.random.default_rng(options.seed % 2**64).integers(2**62, size=3).tolist()
-    asked = finest_level(problem)
+    asked, yardsticks = side_by_side(lambda: finest_level(problem), lambda: Yardsticks.of(problem, spectral))
     start = np.zeros(asked.unit_count, np.int32)
     start[rules.bundle_of] = spectral
     packer = Packer(rules, EFFORT[options.effort], np.random.default_rng(packing_seed))
@@ -61,7 +62,7 @@ def refine(problem: Problem, spectral: np.ndarray, report: Callable[[float], Non
             warm = FlatStart("spectral", with_familiar_names(pilot.level, start), heat.critical)
             return pilot.flat(warm, _PILOT * work, pilot_seed).excess
 
-        goal = calibrated(problem, level, spectral, excess_under)
+        goal = calibrated(problem, level, yardsticks, excess_under)
         search = Search(Runner(level, goal, heat, tick, goal.parity), start, work, search_seed)
         best = search.run(labels)
         if level.size <= (_REHEARSED_PLACEMENT if options.clusters or options.previous else _REHEARSED):

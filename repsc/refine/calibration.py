@@ -5,6 +5,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
@@ -25,6 +26,25 @@ def random_split(problem: Problem) -> np.ndarray:
     return (order % problem.rules.cluster_count).astype(np.int32)
 
 
+class Yardsticks(NamedTuple):
+    """What can be measured without a search. All are 0 where nothing is to be spread."""
+
+    random_excess: float = 0.0
+    random_balance: float = 0.0
+    spectral_cut: float = 0.0  # as a share of all weight
+
+    @classmethod
+    def of(cls, problem: Problem, spectral: np.ndarray) -> "Yardsticks":
+        if not _spread_asked(problem):
+            return cls()
+        cut = cut_metrics(problem.graph, spectral, problem.rules.cluster_count)["cut_fraction"]
+        return cls(*_spread_to_beat(problem), cut)
+
+
+def _spread_asked(problem: Problem) -> float:
+    return problem.options.spread if len(problem.sets) else 0.0
+
+
 def _spread_to_beat(problem: Problem) -> tuple[float, float]:
     """An excess below nearly every random split's and not above the reported one's, and that one's least balance."""
     sets, shares, n = problem.sets, problem.rules.shares, len(problem.nodes)
@@ -38,21 +58,20 @@ def _spread_to_beat(problem: Problem) -> tuple[float, float]:
     return excess, 0.0 if problem.rules.has_capacities else float(reported.balance.min())
 
 
-def calibrated(problem: Problem, level: Level, spectral: np.ndarray, excess_under: Callable[[Goal], float]) -> Goal:
+def calibrated(problem: Problem, level: Level, yardsticks: Yardsticks, excess_under: Callable[[Goal], float]) -> Goal:
     """The goal that the problem's `spread` stands for. `excess_under` runs a short search."""
-    spread = problem.options.spread if len(problem.sets) else 0
-    middle, random_balance = _spread_to_beat(problem) if spread else (0.0, 0.0)
+    spread, middle = _spread_asked(problem), yardsticks.random_excess
     goal = Goal.least_cut(problem, level, middle)
     if spread == 0:
         return goal
     # Where little is cut, as on a mesh, the same price would double the cut.
-    default_price = float(np.clip(cut_metrics(problem.graph, spectral, level.k)["cut_fraction"], *_DEFAULT_PRICES))
+    default_price = float(np.clip(yardsticks.spectral_cut, *_DEFAULT_PRICES))
     if spread < 0.5:
         loosest = max(excess_under(goal), middle)
         # The price falls away steeply, so that it is the target that sets the pace.
         return goal.aiming_at(loosest + (middle - loosest) * 2 * spread, default_price * max((2 * spread) ** 8, 2e-3))
     # Excess counts members, so on its own it would give up a small group to spare the cut of a large one.
-    goal = replace(goal, min_balance=goal.min_balance or random_balance)
+    goal = replace(goal, min_balance=goal.min_balance or yardsticks.random_balance)
     tightest_goal = goal.aiming_at(0, default_price)
     if spread == 1:
         # A set without excess can still leave a cluster short, and here that too comes before the cut.

@@ -1,14 +1,17 @@
 """A placement under search, with the running totals that make a move cheap to judge."""
 
+from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from repsc.native import inlined, prefetch, signed, tight_kernel, unsigned
+from repsc.native import inlined, prefetch, side_by_side, signed, tight_kernel, unsigned
 from repsc.refine.level import APART, COPIES, GATHER, KIND, NO_TABLE, SIZE, SPREAD, TABLE, Level, Links
 
 # The entries of State.totals. OUTSIDE counts the members outside State.windows, by urgency.
 CUT, EXCESS, DEFICIT, MOVES, OUTSIDE = range(5)
+# From this size of level, adding up is worth a second thread.
+_THREADED = 1_000_000
 
 
 class State(NamedTuple):
@@ -37,7 +40,8 @@ class State(NamedTuple):
         windows, random = np.zeros((rows, 2), np.int32), np.array([seed], np.uint64)
         degrees, naps = np.zeros(len(labels), np.int32), np.zeros(len(labels), np.uint8)
         state = cls(labels, pulls, leans, loads, np.zeros(5), pressure, np.ones(rows), windows, degrees, naps, random)
-        _add_up(level, state, np.zeros(level.k, np.int64))
+        halves = partial(_add_up_units, level, state), partial(_add_up_rows, level, state, np.zeros(level.k, np.int64))
+        state.totals[CUT] = sum(side_by_side(*halves) if level.size > _THREADED else (half() for half in halves))
         return state
 
 
@@ -139,9 +143,9 @@ def beyond(lean: int) -> int:
 
 
 @tight_kernel
-def _add_up(level: Level, state: State, counts: np.ndarray) -> None:
-    """Fills the tables and the totals from the labels. `counts` is zeroed scratch, one per cluster."""
-    labels, totals, edges, members = state.labels, state.totals, level.edges, level.members
+def _add_up_units(level: Level, state: State) -> float:
+    """Fills the units' tables and counts the moves. Returns the cut of the edges."""
+    labels, edges, cut, moves = state.labels, level.edges, 0, 0
     for unit in range(len(labels)):
         own, offset, away, degree = labels[unit], level.edge_tables[unit], 0, 0
         for position in range(edges.starts[unit], edges.starts[unit + 1]):
@@ -151,10 +155,17 @@ def _add_up(level: Level, state: State, counts: np.ndarray) -> None:
             if offset != NO_TABLE:
                 state.pulls[offset + cluster] += edges.amounts[position]
         state.degrees[unit] = degree
-        totals[CUT] += away / 2
+        cut += away
         for position in range(level.homes.starts[unit], level.homes.starts[unit + 1]):
-            totals[MOVES] += level.homes.amounts[position] * (level.homes.items[position] != own)
-    largest_share = 0.0
+            moves += level.homes.amounts[position] * (level.homes.items[position] != own)
+    state.totals[MOVES] = moves
+    return cut / 2
+
+
+@tight_kernel
+def _add_up_rows(level: Level, state: State, counts: np.ndarray) -> float:
+    """Fills the rows' tables and totals, and returns the cut of G's groups. `counts` is zeroed scratch."""
+    labels, members, cut, excess, deficit, largest_share = state.labels, level.members, 0.0, 0, 0, 0.0
     for share in level.shares:
         largest_share = max(largest_share, share)
     for row in range(len(level.rows)):
@@ -165,12 +176,14 @@ def _add_up(level: Level, state: State, counts: np.ndarray) -> None:
         if offset != NO_TABLE or size * largest_share > 1 - 1e-6:
             for cluster in range(level.k):
                 lean = 2 * counts[cluster] - middle(level, row, cluster)
-                totals[DEFICIT] += copies * beyond(-lean)
+                deficit += copies * beyond(-lean)
                 if offset != NO_TABLE:
                     state.leans[offset + cluster] = lean
         for position in range(members.starts[row], members.starts[row + 1]):
             cluster = labels[members.items[position]]
             here, counts[cluster] = counts[cluster], 0
-            totals[EXCESS] += copies * beyond(2 * here - middle(level, row, cluster))
+            excess += copies * beyond(2 * here - middle(level, row, cluster))
             if kind == GATHER:
-                totals[CUT] += level.pair_weight * here * (size - here) / 2
+                cut += level.pair_weight * here * (size - here) / 2
+    state.totals[EXCESS], state.totals[DEFICIT] = excess, deficit
+    return cut

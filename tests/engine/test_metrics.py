@@ -39,7 +39,9 @@ def plain_metrics(request, labels, shares):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_every_metric_follows_its_definition(seed):
+def test_every_metric_follows_its_definition(seed, monkeypatch):
+    if seed % 3 == 0:
+        monkeypatch.setattr("repsc.metrics._SETS_PER_TASK", 2)
     rng = np.random.default_rng(seed)
     n, k = int(rng.integers(6, 30)), int(rng.integers(1, 7))
     request = random_graphs(rng, n, rng.choice([0, 0.1, 0.6])) | {"k": k}

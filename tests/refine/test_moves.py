@@ -53,7 +53,9 @@ def some_prices(level, labels):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-def test_totals_are_the_reported_metrics(seed):
+def test_totals_are_the_reported_metrics(seed, monkeypatch):
+    if seed % 3 == 0:
+        monkeypatch.setattr("repsc.refine.state._THREADED", 0)
     problem, level, labels, _ = random_level(seed)
     totals, by_node = State.of(level, labels).totals, labels[problem.rules.bundle_of]
     metrics = measure(problem.graph, problem.sets, by_node, level.k, level.shares)
