@@ -6,6 +6,8 @@ python -m benchmarks.speed [--nodes 1000000]
 import argparse
 import statistics
 from collections.abc import Iterator
+from operator import attrgetter
+from typing import Any
 
 from benchmarks import peers
 from benchmarks.timing import Timed, print_table, run_job, running_service, stored, timed, upload
@@ -32,11 +34,10 @@ def paper_size(service: Service) -> Iterator[Row]:
 
 
 def at_scale(service: Service, nodes: int) -> Iterator[Row]:
-    instance = planted(nodes)
+    instance, general = planted(nodes), planted(nodes, neighbours=10)
     problem = instance.problem()
     yield "repsc, upload of G as CSV", f"{upload(service, instance.graph)[1]:.1f}", "", "", "", "", ""
-    request = stored(service, instance)
-    ours = {name: run_job(service, request | {"algorithm": name}) for name in ("nrepsc", "auto")}
+    ours, with_general_r = _median_jobs(service, [stored(service, instance), stored(service, general)])
     for name, job in ours.items():
         yield _our_row(name, job, instance)
     for name, peer, rival in [
@@ -49,12 +50,9 @@ def at_scale(service: Service, nodes: int) -> Iterator[Row]:
         metrics = measure(problem.graph, problem.sets, labels, problem.rules.cluster_count)
         ratio = f"{seconds / ours[rival].seconds:.2f} × {rival}"
         yield name, f"{seconds:.1f}", ratio, f"{accuracy(labels, instance.labels):.4f}", *_quality(metrics), ""
-    general = planted(nodes, neighbours=10)
-    request = stored(service, general)
-    for name, grouped in ours.items():
-        job = run_job(service, request | {"algorithm": name})
+    for name, job in with_general_r.items():
         label = f"{name}, general R (random excess {job.result['baselines']['random']['excess']:.4f})"
-        yield _our_row(label, job, general, f"{job.seconds / grouped.seconds:.2f} × {name}")
+        yield _our_row(label, job, general, f"{job.seconds / ours[name].seconds:.2f} × {name}")
 
 
 def small_things(service: Service) -> Iterator[Row]:
@@ -68,6 +66,16 @@ def small_things(service: Service) -> Iterator[Row]:
         yield f"200 nodes, {name}, median of {count}", f"{statistics.median(seconds):.3f}"
     medium = run_job(service, planted(20_000, degree=10).request())
     yield "20,000 nodes, 100,000 edges, auto", f"{medium.seconds:.2f}"
+
+
+def _median_jobs(service: Service, requests: list[dict[str, Any]]) -> list[dict[str, Timed]]:
+    """Per request and algorithm, the median of three runs. They take turns, so that a busy spell slows all alike."""
+    runs: list[dict[str, list[Timed]]] = [{"nrepsc": [], "auto": []} for _ in requests]
+    for _ in range(3):
+        for request, jobs in zip(requests, runs, strict=True):
+            for name in jobs:
+                jobs[name].append(run_job(service, request | {"algorithm": name}))
+    return [{name: sorted(three, key=attrgetter("seconds"))[1] for name, three in jobs.items()} for jobs in runs]
 
 
 def _our_row(name: str, job: Timed, instance: Instance, ratio: str = "") -> Row:
@@ -92,6 +100,8 @@ def main(nodes: int = 1_000_000) -> None:
         header = ["", "seconds", "times as fast", "accuracy"]
         print_table("The paper's d-regular model, N = 3,000, exact NRepSC", header, paper_size(service))
         print_table("Latency and the cache", ["", "seconds"], small_things(service))
+    # No basis fits this cache, so every run computes its own.
+    with running_service(max_cache_bytes=1) as service:
         header = ["", "seconds", "ratio", "accuracy", "cut", "excess", "GB"]
         print_table(f"{nodes:,} nodes, ten edges each, 10 groups, K = 10", header, at_scale(service, nodes))
 

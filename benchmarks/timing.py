@@ -29,8 +29,8 @@ class Timed(NamedTuple):
 
 
 @contextmanager
-def running_service() -> Iterator[Service]:
-    with tempfile.TemporaryDirectory(prefix="repsc-") as folder, Service(folder) as service:
+def running_service(**settings: object) -> Iterator[Service]:
+    with tempfile.TemporaryDirectory(prefix="repsc-") as folder, Service(folder, **settings) as service:
         yield service
 
 
