@@ -5,6 +5,7 @@ OpenMP's own pools do not survive a fork, and a worker forks for every job. Call
 pieces that do not depend on the thread count, so neither does the answer.
 """
 
+import operator
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -86,11 +87,14 @@ def thread_limit(count: int | Callable[[], int] | None) -> Iterator[None]:
         _thread_limit.reset(token)
 
 
-def parallel_map(function: Callable[[Item], Value], items: Iterable[Item]) -> list[Value]:
-    """`function` of each item, in order. Work nested inside it stays on its own thread."""
+def parallel_map(function: Callable[[Item], Value], items: Iterable[Item], *, threaded: bool = True) -> list[Value]:
+    """`function` of each item, in order. Work nested inside it stays on its own thread.
+
+    `threaded` is false where the work is too small to pay for starting threads.
+    """
     items = list(items)
     threads = min(thread_count(), len(items))
-    if threads <= 1:
+    if threads <= 1 or not threaded:
         return [function(item) for item in items]
     with ThreadPoolExecutor(threads, initializer=_thread_limit.set, initargs=(1,)) as pool:
         return list(pool.map(function, items))
@@ -99,7 +103,7 @@ def parallel_map(function: Callable[[Item], Value], items: Iterable[Item]) -> li
 def side_by_side(first: Callable[[], Item], second: Callable[[], Value]) -> tuple[Item, Value]:
     """The results of two calls that do not depend on each other."""
     calls: list[Callable[[], Any]] = [first, second]
-    one, other = parallel_map(lambda call: call(), calls)
+    one, other = parallel_map(operator.call, calls)
     return one, other
 
 

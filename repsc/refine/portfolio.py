@@ -1,5 +1,6 @@
 """Shares the work between starts: a short trial of each, then the rest for those that did well."""
 
+import operator
 from collections.abc import Callable, Sequence
 from dataclasses import replace
 from functools import partial
@@ -94,7 +95,7 @@ class Portfolio:
 
     def _side_by_side(self, runs: Sequence[Run], share: float) -> list[Outcome]:
         plans = [partial(run, share * self._work, seed_from(self._rng)) for run in runs]
-        return parallel_map(lambda plan: plan(), plans)
+        return parallel_map(operator.call, plans)
 
 
 def _clearly_better(first: Outcome, second: Outcome, margin: float) -> bool:

@@ -1,11 +1,12 @@
 """A placement under search, with the running totals that make a move cheap to judge."""
 
+import operator
 from functools import partial
 from typing import NamedTuple
 
 import numpy as np
 
-from repsc.native import inlined, prefetch, side_by_side, signed, tight_kernel, unsigned
+from repsc.native import inlined, parallel_map, prefetch, signed, tight_kernel, unsigned
 from repsc.refine.level import APART, COPIES, GATHER, KIND, NO_TABLE, SIZE, SPREAD, TABLE, Level, Links
 
 # The entries of State.totals. OUTSIDE counts the members outside State.windows, by urgency.
@@ -41,7 +42,7 @@ class State(NamedTuple):
         degrees, naps = np.zeros(len(labels), np.int32), np.zeros(len(labels), np.uint8)
         state = cls(labels, pulls, leans, loads, np.zeros(5), pressure, np.ones(rows), windows, degrees, naps, random)
         halves = partial(_add_up_units, level, state), partial(_add_up_rows, level, state, np.zeros(level.k, np.int64))
-        state.totals[CUT] = sum(side_by_side(*halves) if level.size > _THREADED else (half() for half in halves))
+        state.totals[CUT] = sum(parallel_map(operator.call, halves, threaded=level.size > _THREADED))
         return state
 
 

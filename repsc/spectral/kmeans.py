@@ -34,7 +34,7 @@ def kmeans(points: np.ndarray, weights: np.ndarray, k: int, work: float, rng: np
         return _lloyd(points, weights, points[_seeds(columns, weights, draws)], iterations)
 
     draws = list(rng.random((runs, k, trials)))
-    results = parallel_map(run, draws) if len(points) * k > 20_000 else [run(each) for each in draws]
+    results = parallel_map(run, draws, threaded=len(points) * k > 20_000)
     return min(results, key=lambda result: result[0])[1]
 
 
