@@ -44,13 +44,16 @@ def refine(problem: Problem, spectral: np.ndarray, report: Callable[[float], Non
     if rules.cluster_count == 1:
         return Refined(np.zeros_like(spectral), "spectral", [])
     packing_seed, pilot_seed, search_seed = np.random.default_rng(options.seed % 2**64).integers(2**62, size=3).tolist()
-    asked, yardsticks = side_by_side(lambda: finest_level(problem), lambda: Yardsticks.of(problem, spectral))
+    searches = rules.max_moves != 0 or (rules.previous == NOWHERE).any()
+    asked, yardsticks = side_by_side(
+        lambda: finest_level(problem), lambda: Yardsticks.of(problem, spectral) if searches else Yardsticks()
+    )
     start = np.zeros(asked.unit_count, np.int32)
     start[rules.bundle_of] = spectral
     packer = Packer(rules, EFFORT[options.effort], np.random.default_rng(packing_seed))
     level = asked if rules.has_capacities else packer.attainable(asked, start)
     labels, origin = packer.first_valid(level, start), "previous"
-    if rules.max_moves != 0 or (rules.previous == NOWHERE).any():
+    if searches:
         work, heat = EFFORT[options.effort] * _normal_work(problem, level), Temperatures.of(level)
         tick = _counter(report, LANES * work)
 
