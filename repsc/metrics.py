@@ -111,7 +111,7 @@ def _defined(balance: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 
 def cut_metrics(graph: Graph, labels: np.ndarray, k: int, traffic: Traffic | None = None) -> dict[str, float]:
-    leaving, volume = _cut(*graph.edges, graph.weights, *graph.groups, labels, k)
+    leaving, volume = _cut(*graph.edges, graph.varying_weights, graph.common_weight or 0.0, *graph.groups, labels, k)
     if traffic and len(traffic.weight):
         routes = routed(traffic, labels, k)
         leaving, volume = leaving + routes.leaving, volume + routes.volume
@@ -195,6 +195,7 @@ def _cut(
     starts: np.ndarray,
     items: np.ndarray,
     weights: np.ndarray,
+    common_weight: float,
     group_starts: np.ndarray,
     group_items: np.ndarray,
     labels: np.ndarray,
@@ -209,7 +210,7 @@ def _cut(
         for position in range(starts[node], starts[node + 1]):
             prefetch(labels, items[min(position + _AHEAD, len(items) - 1)])
             other = labels[items[position]]
-            weight = weights[position] * (other != NOWHERE)
+            weight = (common_weight or weights[position]) * (other != NOWHERE)
             crossing = weight * (other != own)
             degree, away = degree + weight, away + crossing
             volume[other] += weight

@@ -5,7 +5,6 @@ OpenMP's own pools do not survive a fork, and a worker forks for every job. Call
 pieces that do not depend on the thread count, so neither does the answer.
 """
 
-import operator
 import os
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import ThreadPoolExecutor
@@ -124,11 +123,13 @@ def parallel_map(function: Callable[[Item], Value], items: Iterable[Item], *, th
         return list(pool.map(function, items))
 
 
-def side_by_side(first: Callable[[], Item], second: Callable[[], Value]) -> tuple[Item, Value]:
-    """The results of two calls that do not depend on each other."""
-    calls: list[Callable[[], Any]] = [first, second]
-    one, other = parallel_map(operator.call, calls)
-    return one, other
+def side_by_side(main: Callable[[], Item], aside: Callable[[], Value], *, threaded: bool = True) -> tuple[Item, Value]:
+    """The results of two calls that do not depend on each other. `main` runs on this thread, and may start others."""
+    if thread_count() <= 1 or not threaded:
+        return main(), aside()
+    with ThreadPoolExecutor(1, initializer=_thread_limit.set, initargs=(1,)) as pool:
+        pending = pool.submit(aside)
+        return main(), pending.result()
 
 
 def spans(length: int, step: int) -> list[tuple[int, int]]:

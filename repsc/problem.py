@@ -1,7 +1,7 @@
 """A whole request, checked and with everything indexed by one list of nodes."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
@@ -41,7 +41,7 @@ class Problem:
         return cls(graph.over(nodes), representation, options, rules, [*found, *notices, *_oddities(options, rules)])
 
     @property
-    def nodes(self) -> list[str]:
+    def nodes(self) -> Sequence[str]:
         return self.graph.nodes
 
     @property
@@ -98,7 +98,10 @@ class Problem:
 
 
 def check(
-    options: Options, graph_nodes: list[str], representation_nodes: list[str], representation: Graph | None = None
+    options: Options,
+    graph_nodes: Sequence[str],
+    representation_nodes: Sequence[str],
+    representation: Graph | None = None,
 ) -> None:
     """Raises RepscError for whatever can be refused without looking at an edge.
 
@@ -112,7 +115,7 @@ def check(
     _checked_rules(options, representation.over(nodes))
 
 
-def _all_nodes(graph_nodes: list[str], representation_nodes: list[str]) -> tuple[list[str], list[Notice]]:
+def _all_nodes(graph_nodes: Sequence[str], representation_nodes: Sequence[str]) -> tuple[Sequence[str], list[Notice]]:
     if not representation_nodes or representation_nodes == graph_nodes:
         return graph_nodes, []
     if not (extra := set(representation_nodes).difference(graph_nodes)):

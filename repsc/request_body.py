@@ -1,5 +1,6 @@
 """The body of a job request: two graphs and the options."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 from repsc.contract.request import Options
@@ -30,7 +31,7 @@ class Request:
     closed: bool  # graph.nodes was written, so it is the whole list
     notices: list[Notice]
 
-    def check_closed(self, graph_nodes: list[str], representation_nodes: list[str]) -> None:
+    def check_closed(self, graph_nodes: Sequence[str], representation_nodes: Sequence[str]) -> None:
         """Refuses nodes of R that a written graph.nodes leaves out. Call it once references are resolved."""
         if self.closed:
             listed = set(graph_nodes)

@@ -19,6 +19,7 @@ from repsc import formats, spectral
 from repsc.compiling.cache import before_compiling
 from repsc.compiling.folders import folders_for
 from repsc.graphs.graph import Graph
+from repsc.graphs.names import mapping_json
 from repsc.metrics import measure_placement
 from repsc.native import core_count, thread_limit
 from repsc.options import parse_options
@@ -41,7 +42,7 @@ def warm_up() -> None:
         _warm_up_the_rest()
         graph = _ring()
         options = parse_options({"k": 2, "effort": "fast", "min_balance": 0.5, "apart": [[0, 1]]})
-        solve(Problem.build(graph, graph, options))
+        mapping_json(graph.nodes, [0, 1], solve(Problem.build(graph, graph, options)).labels)
 
 
 def _take_turn(stack: ExitStack) -> None:

@@ -10,18 +10,14 @@ import struct
 from typing import NamedTuple
 
 import numpy as np
-import orjson
 
 from repsc.graphs.graph import Graph
+from repsc.graphs.names import PackedNames, StoredGraphError, names_json
 from repsc.graphs.rows import Rows, starts_of
 
 _MAGIC = b"RPSG"
 _VERSION = 1
 _HEADER = struct.Struct("<4sI7Q")
-
-
-class StoredGraphError(Exception):
-    """Stored bytes are damaged or come from a later release. It is no fault of the request."""
 
 
 class _Sizes(NamedTuple):
@@ -53,46 +49,34 @@ def pack_graph(graph: Graph) -> bytes:
     return b"".join([_HEADER.pack(_MAGIC, _VERSION, *sizes), *parts])
 
 
-def unpack_graph(data: bytes) -> Graph:
-    return _unpack(data, unpack_nodes(data))
-
-
-def unpack_graphs(first: bytes, second: bytes) -> tuple[Graph, Graph]:
-    """Where the two have the same nodes, as G and R often do, they share one list of names."""
-    graph = unpack_graph(first)
-    names = first[_HEADER.size : nodes_length(first)]
-    are_same = _read_sizes(second).nodes == graph.node_count and second.startswith(names, _HEADER.size)
-    return graph, _unpack(second, graph.nodes if are_same else unpack_nodes(second))
-
-
 def nodes_length(head: bytes) -> int:
     """From the first 64 bytes of a packed graph, the length of the prefix that `unpack_nodes` needs."""
     return _HEADER.size + _read_sizes(head).node_bytes
 
 
-def unpack_nodes(prefix: bytes) -> list[str]:
+def unpack_nodes(prefix: bytes) -> PackedNames:
     sizes = _read_sizes(prefix)
-    return _read_names(prefix, _HEADER.size, sizes.node_bytes, sizes.nodes)
+    return PackedNames(prefix[_HEADER.size : nodes_length(prefix)], sizes.nodes)
 
 
-def _unpack(data: bytes, nodes: list[str]) -> Graph:
+def unpack_graph(data: bytes) -> Graph:
     sizes = _read_sizes(data)
     if len(data) != sizes.total:
         raise StoredGraphError(f"A stored graph has {len(data):,} bytes where its header says {sizes.total:,}.")
     offset = nodes_length(data)
-    group_names = _read_names(data, offset, sizes.group_bytes, sizes.groups)
+    group_names = list(PackedNames(data[offset : offset + sizes.group_bytes], sizes.groups))
     indices = np.frombuffer(
         data, "<i4", sizes.nodes + sizes.edges + sizes.groups + sizes.members, offset + sizes.group_bytes
     )
     edges = _read_rows(indices[: sizes.nodes + sizes.edges], sizes.nodes, sizes.nodes)
     groups = _read_rows(indices[sizes.nodes + sizes.edges :], sizes.groups, sizes.nodes)
     stored_weights = np.frombuffer(data, "<f8", sizes.weights, len(data) - 8 * sizes.weights)
-    weights = stored_weights.astype(np.float64) if sizes.weights else np.ones(sizes.edges)
-    return Graph(nodes, edges, weights, group_names, groups)
+    weights = stored_weights.astype(np.float64) if sizes.weights else np.broadcast_to(1.0, sizes.edges)
+    return Graph(unpack_nodes(data), edges, weights, group_names, groups)
 
 
 def _parts(graph: Graph) -> tuple[_Sizes, list[bytes | memoryview]]:
-    nodes, group_names = orjson.dumps(graph.nodes), orjson.dumps(graph.group_names)
+    nodes, group_names = names_json(graph.nodes), names_json(graph.group_names)
     weights = graph.weights[:0] if (graph.weights == 1).all() else graph.weights
     indices = [graph.edges.sizes(), graph.edges.items, graph.groups.sizes(), graph.groups.items]
     arrays = [*(np.ascontiguousarray(array, "<i4") for array in indices), np.ascontiguousarray(weights, "<f8")]
@@ -107,16 +91,6 @@ def _read_sizes(head: bytes) -> _Sizes:
     if version != _VERSION:
         raise StoredGraphError(f"A stored graph has format version {version}; this release reads version {_VERSION}.")
     return _Sizes(*sizes)
-
-
-def _read_names(data: bytes, offset: int, length: int, count: int) -> list[str]:
-    try:
-        names = orjson.loads(memoryview(data)[offset : offset + length])
-    except orjson.JSONDecodeError:
-        names = None
-    if not isinstance(names, list) or len(names) != count:
-        raise StoredGraphError("The names in a stored graph are damaged.")
-    return names
 
 
 def _read_rows(indices: np.ndarray, length: int, width: int) -> Rows:

@@ -1,5 +1,7 @@
 """The random models of Gupta and Dukkipati. They are dense: memory grows with N²."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from repsc.errors import RepscError
@@ -68,7 +70,7 @@ def sbm_representation(blocks: np.ndarray, *, inside: float = 0.8, outside: floa
     return _draw(numbered(len(blocks)), np.where(np.equal.outer(blocks, blocks), inside, outside), seed)
 
 
-def _draw(nodes: list[str], chances: np.ndarray, seed: Seed) -> Graph:
+def _draw(nodes: Sequence[str], chances: np.ndarray, seed: Seed) -> Graph:
     drawn = np.random.default_rng(seed).random(chances.shape, np.float32) < chances
     sources, targets = np.triu(drawn, 1).nonzero()
     return Graph.build(nodes, sources, targets)

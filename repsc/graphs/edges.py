@@ -15,7 +15,7 @@ def upper_triangle(n: int, sources: np.ndarray, targets: np.ndarray, weights: np
 
     Rows in the same direction add, the heavier direction counts, and loops and zeros go.
     """
-    starts, keys, values = _bucket(n, sources, targets, weights)
+    starts, keys, values = _bucket(n, sources, targets, np.require(weights, np.float64, ["C", "W"]))
     kept = np.zeros(n, np.int64)
     parallel_map(lambda span: _merge(starts, keys, values, kept, *span), spans(n, 1 << 16))
     new_starts = starts_of(kept)

@@ -21,7 +21,7 @@ def is_named(graph: Any) -> bool:
 def as_graph(value: Any, argument: str, among: Nodes | None = None) -> tuple[Graph, Nodes]:
     """The graph and its nodes. A matrix's rows stand for those `among`, and are otherwise numbered."""
     if isinstance(value, Graph):
-        return value, Nodes(value.nodes, labelled=True)
+        return value, Nodes(list(value.nodes), labelled=True)
     if is_named(value):
         return _from_networkx(value, argument)
     if is_pandas(value) and value.ndim == 2:

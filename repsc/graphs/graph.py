@@ -21,9 +21,9 @@ def in_canonical_order(names: Iterable[str]) -> list[str]:
 class Graph:
     """A graph in canonical form: however its rows were written, its arrays are the same."""
 
-    nodes: list[str]  # in canonical order
+    nodes: Sequence[str]  # in canonical order
     edges: Rows  # per node, its neighbours of higher index, sorted
-    weights: np.ndarray  # float64, positive, one per item of `edges`
+    weights: np.ndarray  # float64, positive, one per item of `edges`. Equal ones may be a broadcast number
     group_names: list[str]  # in canonical order
     groups: Rows  # per group, its distinct members, sorted
 
@@ -40,7 +40,7 @@ class Graph:
         ordered = in_canonical_order(nodes)
         place = positions(nodes, ordered)
         sources, targets = (place[np.asarray(ends, dtype=np.int32)] for ends in (sources, targets))
-        weights = np.ones(len(sources)) if weights is None else np.require(weights, np.float64, ["C", "W"])
+        weights = np.ones(len(sources)) if weights is None else np.asarray(weights, np.float64)
         if not (valid := np.isfinite(weights) & (weights >= 0)).all():
             row = int(np.argmin(valid))
             ends = quote([ordered[sources[row]], ordered[targets[row]]])
@@ -65,7 +65,12 @@ class Graph:
     def common_weight(self) -> float | None:
         """The weight that all edges have, if they have the same."""
         weight = float(self.weights[0]) if self.edge_count else 0.0
-        return weight if (self.weights == weight).all() else None
+        return weight if self.weights.strides == (0,) or (self.weights == weight).all() else None
+
+    @property
+    def varying_weights(self) -> np.ndarray:
+        """`weights` for a kernel: none if they are all `common_weight`."""
+        return self.weights if self.common_weight is None else np.empty(0)
 
     @property
     def neighbours(self) -> Rows:
@@ -89,9 +94,9 @@ class Graph:
 
     @cached_property
     def _both_ways(self) -> tuple[Rows, np.ndarray]:
-        return symmetric(self.edges, self.weights if self.common_weight is None else np.empty(0))
+        return symmetric(self.edges, self.varying_weights)
 
-    def over(self, nodes: list[str]) -> "Graph":
+    def over(self, nodes: Sequence[str]) -> "Graph":
         """The same graph on a canonical superset of its nodes."""
         if len(nodes) == self.node_count:
             return self
@@ -102,7 +107,7 @@ class Graph:
         return Graph(nodes, edges, self.weights, self.group_names, Rows(self.groups.starts, place[self.groups.items]))
 
 
-def positions(names: Sequence[str], among: list[str]) -> np.ndarray:
+def positions(names: Sequence[str], among: Sequence[str]) -> np.ndarray:
     """Where each name stands in `among`."""
     if names == among:
         return np.arange(len(among), dtype=np.int32)

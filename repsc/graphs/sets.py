@@ -1,5 +1,6 @@
 """The sets that R asks to spread: the rows of the matrix C."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -33,7 +34,7 @@ class Sets:
     def __len__(self) -> int:
         return self.members.length
 
-    def describe(self, index: int, nodes: list[str]) -> dict[str, str]:
+    def describe(self, index: int, nodes: Sequence[str]) -> dict[str, str]:
         """How a result names a set."""
         if index < len(self.centres):
             return {"kind": "neighbourhood", "name": nodes[self.centres[index]]}

@@ -4,7 +4,6 @@ import math
 from collections.abc import Iterator
 from dataclasses import asdict, dataclass
 from functools import cached_property
-from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -68,16 +67,10 @@ class Result:
     def warnings(self) -> list[Notice]:
         return [*self.notices, *self._findings()]
 
-    def assigned(self) -> tuple[list[str], np.ndarray]:
-        """The nodes that have a cluster, and their labels."""
-        placed = self.labels != NOWHERE
-        if placed.all():
-            return self.problem.nodes, self.labels
-        return list(compress(self.problem.nodes, placed.tolist())), self.labels[placed]
-
     def assignments(self) -> dict[str, str | int]:
-        nodes, labels = self.assigned()
-        return dict(zip(nodes, map(self.problem.cluster_names.__getitem__, labels.tolist()), strict=True))
+        """Of the nodes that have a cluster."""
+        names, pairs = self.problem.cluster_names, zip(self.problem.nodes, self.labels.tolist(), strict=True)
+        return {node: names[label] for node, label in pairs if label != NOWHERE}
 
     def document(self, *, assignments: bool = True) -> dict[str, Any]:
         """The `result` of a job."""

@@ -19,7 +19,7 @@ Name = str | int
 
 
 class Lookup:
-    def __init__(self, nodes: list[str], cluster_names: list[Name], labels: list[dict[str, str]]) -> None:
+    def __init__(self, nodes: Sequence[str], cluster_names: list[Name], labels: list[dict[str, str]]) -> None:
         self.nodes, self.cluster_names, self._labels = nodes, cluster_names, labels
         self.clusters = {str(name): index for index, name in enumerate(cluster_names)}
         self.notices: dict[str, Notice] = {}  # the first of each code

@@ -1,7 +1,7 @@
 """The placement fields of a request as arrays over nodes and clusters, and what each kind of hard rule offers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
 from functools import cached_property
@@ -101,7 +101,7 @@ class Mask(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Rules:
-    nodes: list[str]
+    nodes: Sequence[str]
     cluster_names: list[str | int]
     resources: list[str]
     demand: np.ndarray  # (nodes, resources)

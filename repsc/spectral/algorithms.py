@@ -123,7 +123,7 @@ def _null_space(
         return Constraint()  # Y = I
     if algorithm.constraint == "groups":
         return fair_constraint(representation, sets, options.rank, k, budget, cache, _protected_groups)
-    return constrain(sets, representation.nodes, options.rank, k, budget, cache)
+    return constrain(sets, options.rank, k, budget, cache)
 
 
 def _embed(

@@ -1,15 +1,14 @@
 import pytest
 
 from repsc.formats.stored import (
-    StoredGraphError,
     graph_id,
     nodes_length,
     pack_graph,
     unpack_graph,
-    unpack_graphs,
     unpack_nodes,
 )
 from repsc.graphs.graph import Graph
+from repsc.graphs.names import StoredGraphError
 
 NAMES = ["a", 'é"\0\n', "7"]
 GRAPH = Graph.build(NAMES, [0, 1], [1, 2], [1.5, 2], {"g": [0, 2], "empty": []})
@@ -38,12 +37,13 @@ def test_the_nodes_are_read_from_a_prefix():
     assert unpack_nodes(data[: nodes_length(data[:64])]) == GRAPH.nodes
 
 
-def test_two_graphs_share_their_names_only_where_those_are_equal():
+def test_stored_names_are_equal_only_where_their_lists_are():
+    ours = unpack_graph(pack_graph(GRAPH)).nodes
     for names in (NAMES, ["x", "y", "z"], NAMES[:2]):
         other = Graph.build(names, [0], [1])
-        first, second = unpack_graphs(pack_graph(GRAPH), pack_graph(other))
-        assert (graph_id(first), graph_id(second)) == (graph_id(GRAPH), graph_id(other))
-        assert (first.nodes is second.nodes) == (names is NAMES)
+        theirs = unpack_graph(pack_graph(other))
+        assert graph_id(theirs) == graph_id(other)
+        assert (ours == theirs.nodes) == (ours == other.nodes) == (other.nodes == ours) == (names is NAMES)
 
 
 def test_weights_of_1_take_no_room():

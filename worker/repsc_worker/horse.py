@@ -7,7 +7,8 @@ from contextlib import contextmanager
 
 import repsc.solve
 from repsc.errors import RepscError
-from repsc.formats.stored import StoredGraphError, unpack_graphs
+from repsc.formats.stored import unpack_graph
+from repsc.graphs.names import StoredGraphError
 from repsc.native import thread_limit
 from repsc.problem import Problem
 from repsc_worker.failures import Failure
@@ -52,7 +53,7 @@ def _load(attempt: Attempt) -> Problem:
 
     check_format(attempt.job.fields)
     job = Specification.unpack(read("request"))
-    return Problem.build(*unpack_graphs(read("graph"), read("representation")), job.options, job.notices)
+    return Problem.build(unpack_graph(read("graph")), unpack_graph(read("representation")), job.options, job.notices)
 
 
 def _failure_of(error: Exception) -> Failure:

@@ -33,10 +33,10 @@ class MemoryCache(dict[str, bytes]):
 
 
 class Findings:
-    """The cache's entries about one R. They depend on its sets and its nodes, and on nothing else of a job."""
+    """The cache's entries about one R. They depend on its sets, and on nothing else of a job."""
 
-    def __init__(self, cache: BasisCache | None, sets: Sets, nodes: list[str]) -> None:
-        self._cache, self._sets, self._nodes = cache, sets, nodes
+    def __init__(self, cache: BasisCache | None, sets: Sets) -> None:
+        self._cache, self._sets = cache, sets
         self.all_hit = cache is not None
 
     def get(self, topic: str, compute: Callable[[], list[np.ndarray]]) -> list[np.ndarray]:
@@ -49,10 +49,9 @@ class Findings:
     @cached_property
     def _digest(self) -> str:
         members, centres = self._sets.members, self._sets.centres
-        digest = hashlib.sha256(np.array([len(self._nodes), len(centres), members.length]).tobytes())
+        digest = hashlib.sha256(np.array([self._sets.node_count, len(centres), members.length]).tobytes())
         digest.update(members.starts.tobytes())
         digest.update(np.ascontiguousarray(members.items).data)
-        digest.update("\0".join(self._nodes).encode(errors="surrogatepass"))
         return digest.hexdigest()
 
 

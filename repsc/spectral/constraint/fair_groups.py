@@ -27,20 +27,20 @@ def fair_constraint(
     find_groups: Callable[[Graph, int], np.ndarray],
 ) -> Constraint:
     """On R's groups, and on `rank` more that `find_groups` makes of R's edges, if it has any."""
-    nodes, linked = representation.nodes, len(sets.centres)
+    linked = len(sets.centres)
     if not linked:
-        constraint = constrain(sets, nodes, "exact" if rank == "exact" else "auto", k, budget, cache)
+        constraint = constrain(sets, "exact" if rank == "exact" else "auto", k, budget, cache)
         if isinstance(rank, int) and len(sets):
             detail = f"rank is {rank:,}, but R has no edges to find groups in; its own groups are used as they are."
             return replace(constraint, notices=[*constraint.notices, Notice("rank-ignored", detail)])
         return constraint
-    count, findings = _group_count(rank, linked), Findings(cache, without_names(sets), nodes)
+    count, findings = _group_count(rank, linked), Findings(cache, without_names(sets))
     (labels,) = findings.get(f"groups-{count}", lambda: [find_groups(_linked_part(representation), count)])
     found = Rows(np.arange(linked + 1), labels).transposed(count)
     found = Rows(found.starts, sets.centres[found.items]).select(found.sizes() > 1)
     members = sets.members.select(np.arange(len(sets)) >= linked).followed_by(found)
-    groups = Sets(len(nodes), members, sets.centres[:0], [""] * members.length)
-    constraint = constrain(groups, nodes, "auto", k, budget, cache)
+    groups = Sets(sets.node_count, members, sets.centres[:0], [""] * members.length)
+    constraint = constrain(groups, "auto", k, budget, cache)
     notices = constraint.notices
     if rank == "auto":
         detail = f"R's edges were clustered into {count:,} groups; rank sets how many."

@@ -31,11 +31,11 @@ class Constraint:
     notices: list[Notice] = field(default_factory=list)
 
 
-def constrain(sets: Sets, nodes: list[str], rank: Rank, k: int, budget: Budget, cache: BasisCache | None) -> Constraint:
+def constrain(sets: Sets, rank: Rank, k: int, budget: Budget, cache: BasisCache | None) -> Constraint:
     """The constraint at the rank asked for. K eigenvectors exist only if it leaves K dimensions free."""
     if not len(sets):
         return Constraint()
-    bases = _Bases(sets, nodes, cache)
+    bases = _Bases(sets, cache)
     notices: list[Notice] = []
     if rank == "auto":
         basis, notices = _automatic(bases, k, budget)
@@ -53,9 +53,9 @@ def constrain(sets: Sets, nodes: list[str], rank: Rank, k: int, budget: Budget, 
 class _Bases:
     """The bases of one R, from the cache where it has them."""
 
-    def __init__(self, sets: Sets, nodes: list[str], cache: BasisCache | None) -> None:
+    def __init__(self, sets: Sets, cache: BasisCache | None) -> None:
         self._sets, self.node_count = without_names(sets), sets.node_count
-        self.findings = Findings(cache, self._sets, nodes)
+        self.findings = Findings(cache, self._sets)
         (found,) = self.findings.get("survey", lambda: [np.array(Survey.of(self._reduction), np.int64)])
         self.survey = Survey(*found.tolist())
         self.factorisable = self.survey.operations <= _MOST_OPERATIONS and self.survey.entries <= _MOST_ENTRIES

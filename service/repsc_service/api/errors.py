@@ -10,7 +10,7 @@ from starlette.exceptions import HTTPException
 from starlette.routing import compile_path
 
 from repsc.errors import RepscError, quote
-from repsc.formats.stored import StoredGraphError
+from repsc.graphs.names import StoredGraphError
 from repsc_worker.failures import Failure, damaged
 from repsc_worker.store.outages import outage_failure
 

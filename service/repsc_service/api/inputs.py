@@ -1,6 +1,6 @@
 """G and R of a job on their way in: written in the request, or stored and read no further than the checks need."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, fields
 
 from repsc.errors import quote
@@ -21,30 +21,26 @@ _HEADER_BYTES = 64  # of a packed graph
 class Input:
     id: str
     shape: Shape
-    nodes: Callable[[], list[str]]
+    nodes: Sequence[str]
     load: Callable[[], Graph]
     packed: bytes | None = None  # unless it is stored already
-    packed_names: bytes | None = None  # if it is
 
 
 def node_count(graph: Input, representation: Input) -> int:
     """Of both together."""
-    if not representation.shape.nodes or (graph.packed_names and graph.packed_names == representation.packed_names):
-        return graph.shape.nodes
-    ours, theirs = graph.nodes(), representation.nodes()
-    return len(ours) + (0 if ours == theirs else len(set(theirs).difference(ours)))
+    ours, theirs = graph.nodes, representation.nodes
+    return len(ours) + (len(set(theirs).difference(ours)) if theirs and ours != theirs else 0)
 
 
 class Inputs:
-    """Of one owner. Stored names of nodes are decoded only on demand, and once if G and R have the same."""
+    """Of one owner."""
 
     def __init__(self, database: Database, owner: str) -> None:
         self._database, self._owner = database, owner
-        self._decoded: dict[bytes, list[str]] = {}
 
     def resolve(self, role: str, graph_id: str, graph: Graph | GraphReference) -> Input:
         if isinstance(graph, Graph):
-            return Input(graph_id, Shape.of(graph), lambda: graph.nodes, lambda: graph, pack_graph(graph))
+            return Input(graph_id, Shape.of(graph), graph.nodes, lambda: graph, pack_graph(graph))
         return self.uploaded(f"{role}.id", graph_id)
 
     def uploaded(self, field: str, graph_id: str) -> Input:
@@ -60,14 +56,7 @@ class Inputs:
 
     def stored(self, graph_id: str, shape: Shape, blob: Blob) -> Input:
         prefix = self._read(blob, nodes_length(self._read(blob, _HEADER_BYTES)))
-        names = prefix[_HEADER_BYTES:]
-
-        def nodes() -> list[str]:
-            if names not in self._decoded:
-                self._decoded[names] = unpack_nodes(prefix)
-            return self._decoded[names]
-
-        return Input(graph_id, shape, nodes, lambda: unpack_graph(self._read(blob, blob.size)), packed_names=names)
+        return Input(graph_id, shape, unpack_nodes(prefix), lambda: unpack_graph(self._read(blob, blob.size)))
 
     def _read(self, blob: Blob, length: int) -> bytes:
         workload.announce(length)

@@ -35,7 +35,7 @@ def limits_of(settings: Settings) -> Limits:
 
 
 def store_graph(database: Database, owner: str, content: bytes, query: UploadQuery) -> bytes:
-    known = None if query.graph is None else Inputs(database, owner).uploaded("graph", query.graph).nodes()
+    known = None if query.graph is None else Inputs(database, owner).uploaded("graph", query.graph).nodes
     hints = query.model_dump(exclude={"graph"})
     found = read_graph(content, limits=limits_of(database.settings), known_nodes=known, **hints)
     summary = {
@@ -60,7 +60,7 @@ def submit_request(database: Database, caller: Caller, body: bytes) -> Job:
     graph = inputs.resolve("graph", ids[0], request.graph)
     representation = inputs.resolve("representation", ids[1], request.representation)
     if request.closed:
-        request.check_closed(graph.nodes(), representation.nodes())
+        request.check_closed(graph.nodes, representation.nodes)
     return _submit(database, caller, fingerprint, graph, representation, request.options, request.notices)
 
 
@@ -131,7 +131,7 @@ def _check(options: Options, graph: Input, representation: Input) -> None:
     """Options without a list or an object name no node, so a million names need not be decoded for them."""
     if options.cluster_count > graph.shape.nodes or any(isinstance(value, list | dict) for _, value in options):
         whole = representation.load() if options.traffic else None
-        problem.check(options, graph.nodes(), representation.nodes(), whole)
+        problem.check(options, graph.nodes, representation.nodes, whole)
 
 
 def _result_bytes(options: Options, nodes: int) -> int:

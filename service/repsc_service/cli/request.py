@@ -118,6 +118,6 @@ def _reference(file: File, engine: Engine, reporter: Reporter, beside: str | Non
 
 def _nodes_of(file: File) -> list[str]:
     try:
-        return read_graph(file.content, **file.hints).graph.nodes
+        return list(read_graph(file.content, **file.hints).graph.nodes)
     except RepscError:
         return []  # whatever is wrong with G is reported where the job is read
