@@ -128,7 +128,7 @@ def quote(value: object, limit: int = 80) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
-def quote_some(values: list, most: int = 5, *, total: int | None = None) -> str:
+def quote_some(values: Sequence, most: int = 5, *, total: int | None = None) -> str:
     """The first few of a user's values, and how many more there are: of `total`, if only the first are given."""
     total = len(values) if total is None else total
     more = f" and {total - most:,} more" if total > most else ""

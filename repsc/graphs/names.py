@@ -54,7 +54,7 @@ class PackedNames(Sequence[str]):
             names = orjson.loads(self.text)
         except orjson.JSONDecodeError:
             names = None
-        if not isinstance(names, list) or len(names) != self._count:
+        if not isinstance(names, list) or len(names) != self._count or set(map(type, names)) - {str}:
             raise StoredGraphError("The names in a stored graph are damaged.")
         return names
 

@@ -80,11 +80,12 @@ def test_the_cache_ignores_the_names_of_groups():
     assert (first.labels == second.labels).all()
 
 
-def test_other_sets_nodes_or_ranks_miss_the_cache():
+def test_other_sets_or_ranks_miss_the_cache_and_other_names_do_not():
     cache, rivals = MemoryCache(), graph_of(N, groups=GROUPS)
     run(GRAPH, rivals, k=4, cache=cache)
     renamed = [Graph([f"n{i}" for i in range(N)], g.edges, g.weights, g.group_names, g.groups) for g in (GRAPH, rivals)]
-    assert run(*renamed, k=4, cache=cache).cache == "miss"
+    cached = run(*renamed, k=4, cache=cache)
+    assert cached.cache == "hit" and np.array_equal(cached.labels, run(*renamed, k=4).labels)
     assert run(GRAPH, graph_of(N, groups=[*GROUPS[:2], np.arange(101, 131)]), k=4, cache=cache).cache == "miss"
     assert [run(GRAPH, rivals, k=4, rank=rank, cache=cache).cache for rank in (1, 2, 1)] == ["miss", "miss", "hit"]
 
