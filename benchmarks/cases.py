@@ -6,7 +6,10 @@ import numpy as np
 
 Request = dict[str, Any]
 
-_FILL, _PER_MACHINE, _ZONES = 0.8, 22, 3
+_FILL = 0.8
+_PER_MACHINE = 22
+_ZONES = 3
+_COPIES = 4
 
 
 def fleet_with_rules(processes: int, seed: int = 0) -> Request:
@@ -47,6 +50,22 @@ def applications(processes: int, seed: int = 0) -> Request:
     edges = np.column_stack([callers, callees, np.ceil(10 * rng.pareto(2, len(callers)))]).astype(int)
     machines = [{"name": f"m{number}", "capacity": {"count": 32}} for number in range(processes // 27)]
     return {"graph": {"nodes": list(range(processes)), "edges": edges.tolist()}, "clusters": machines}
+
+
+def replicated_applications(processes: int, seed: int = 0) -> Request:
+    """Four copies of `applications`, on a fleet for all of them. A process's copies are rivals, and need alike."""
+    each = processes // _COPIES
+    edges = np.array(applications(each, seed)["graph"]["edges"])
+    needs = np.random.default_rng(seed).integers(1, 10, each).tolist()
+    machines = processes // _PER_MACHINE
+    room = _COPIES * sum(needs) / machines / _FILL
+    copies = [edges + np.array([first, first, 0]) for first in range(0, _COPIES * each, each)]
+    return {
+        "graph": {"nodes": list(range(_COPIES * each)), "edges": np.vstack(copies).tolist()},
+        "representation": {"groups": {str(node): list(range(node, _COPIES * each, each)) for node in range(each)}},
+        "clusters": [{"name": f"m{number}", "capacity": {"cpu": room}} for number in range(machines)],
+        "demands": {str(node): {"cpu": need} for node, need in enumerate(needs * _COPIES)},
+    }
 
 
 def hidden_balance(nodes: int, k: int, seed: int = 0) -> Request:

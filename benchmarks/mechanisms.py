@@ -20,7 +20,7 @@ from unittest.mock import patch
 
 import numpy as np
 
-from benchmarks.cases import applications, fleet_with_rules, hidden_balance
+from benchmarks.cases import applications, fleet_with_rules, hidden_balance, replicated_applications
 from benchmarks.datasets import REAL_GRAPHS
 from benchmarks.optimum import small_placement
 from benchmarks.production import read_cluster
@@ -29,10 +29,9 @@ from repsc import generators
 from repsc.generators import Instance
 from repsc.native import core_count, thread_limit
 from repsc.problem import Problem
-from repsc.refine import anneal, search
+from repsc.refine import anneal, refiner, search
 from repsc.refine.kernels.metropolis import Extras
 from repsc.refine.kernels.state import seed_from
-from repsc.refine.multilevel import start
 from repsc.refine.runs import Outcome
 from repsc.solve import solve
 from repsc.warm import warm_up
@@ -56,6 +55,7 @@ GENERATED: Cases = {
     "full": lambda seed: problem_of(small_placement(1000, 100, 0.97, np.random.default_rng(seed), running=True)),
     "fleet": lambda seed: problem_of(fleet_with_rules(600, seed)),
     "many machines": lambda seed: problem_of(applications(6000, seed)),
+    "replicas": lambda seed: problem_of(replicated_applications(12_000, seed)),
     "even load": lambda seed: generators.running_services(40, seed=seed).problem(),
     "running": lambda seed: generators.running_services(200, seed=seed).problem(load="any"),
     "regrouped": _regrouped,
@@ -103,14 +103,12 @@ SWITCHES: dict[str, Callable[[], AbstractContextManager]] = {
     "nothing, but other seeds": partial(patch.object, search, "seed_from", lambda rng: seed_from(rng) + 1),
     "convoys": partial(_without_extra, "convoys"),
     "swaps past a set": partial(_without_extra, "swaps"),
-    "soft bounds": partial(_without_kinds, "warm", "melted", "multilevel", "from_the_start"),
+    "soft bounds": partial(_without_kinds, "warm", "melted", "from_the_start"),
     "strict runs": partial(_without_kinds, "strict"),
     "melted runs": partial(_without_kinds, "melted"),
     "runs from the start": partial(_without_kinds, "from_the_start"),
-    "multilevel runs": partial(_without_kinds, "multilevel"),
-    "tabu search": partial(patch.object, search, "_TABU_UNITS", search._TABU_ALONE),
-    "partitioner": partial(patch.object, start, "is_plain", lambda level: False),
-    "its recombination": partial(patch.object, start.Partitioner, "improve", lambda self, bound: None),
+    "tabu search": partial(patch.object, search, "_TABU_UNITS", search.TINY),
+    "partitioner": partial(patch.object, refiner, "best_start", lambda model, spectral, *others: spectral),
     "polish": partial(patch.object, search, "is_final", lambda *arguments: False),
     "breakout": partial(patch.object, anneal, "_BREAKOUT", 0),
     "set heat": partial(patch.object, anneal, "_SET_HEAT", 0.0),

@@ -62,6 +62,11 @@ class Problem:
         return min(least, n // k), max(most, -(-n // k))
 
     @property
+    def spread(self) -> float:
+        """As asked, or 0 where there is nothing to spread."""
+        return self.options.spread if len(self.sets) else 0.0
+
+    @property
     def keeps_ceilings(self) -> bool:
         return self.options.spread >= _CEILINGS_FROM_SPREAD
 

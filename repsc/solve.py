@@ -5,35 +5,42 @@ from functools import partial
 import numpy as np
 
 from repsc import spectral
+from repsc.chance import Chance
 from repsc.errors import Notice
 from repsc.metrics import measure_placement
-from repsc.native import parallel_map
+from repsc.native import parallel_map, side_by_side
 from repsc.problem import Problem
 from repsc.progress import Listener, Progress
-from repsc.refine import refine
-from repsc.refine.calibration import random_split
+from repsc.refine import Model, model_of, refine
 from repsc.results.result import Result
 from repsc.rules.audit import faults, wave_faults
 from repsc.rules.rules import NOWHERE
+from repsc.spectral.budget import LARGE
 from repsc.spectral.constraint.cache import BasisCache
 
 
 def solve(problem: Problem, *, cache: BasisCache | None = None, listener: Listener | None = None) -> Result:
     """Raises RepscError where the request has no answer."""
     progress = Progress(listener)
-    start = spectral.cluster(
+    with progress.stage("basis"):
+        # Both threads need these, so they are made first.
+        sets, degrees = problem.sets, problem.graph.degrees
+    spectral_step = partial(
+        spectral.cluster,
         problem.graph,
         problem.representation,
-        problem.sets,
+        sets,
         problem.options,
         size_bounds=problem.size_bounds,
         cache=cache,
         progress=progress,
     )
+    start, prepared = side_by_side(spectral_step, partial(_prepared, problem), threaded=len(degrees) >= LARGE)
+    chance, model = prepared
     labels, origin, notices = start.labels, "spectral", [*problem.notices, *start.notices]
-    if problem.options.refined:
+    if model:
         with progress.stage("refining"):
-            refined = refine(problem, labels, progress.reach)
+            refined = refine(model, chance, labels, progress.reach, start.cells)
         labels, origin = refined.labels, refined.start
     elif problem.options.algorithm != "auto":
         notices += _degeneracy(labels, problem.rules.cluster_count)
@@ -50,13 +57,18 @@ def solve(problem: Problem, *, cache: BasisCache | None = None, listener: Listen
     with progress.stage("metrics"):
         for fault in faults(problem.rules, labels):
             raise RuntimeError(f"The search broke a hard rule: {fault}.")
-        baselines = _measure_all(problem, labels, start.labels)
+        baselines = _measure_all(problem, labels, start.labels, chance.split)
         result = Result(problem, labels, baselines.pop("result"), baselines, diagnostics, notices)
         if problem.options.refined and len(needless := result.needless_moves):
             raise RuntimeError(f"The search moved {problem.rules.name_nodes(needless)} for no reason.")
         for fault in wave_faults(problem.rules, labels, *result.schedule) if result.schedule else ():
             raise RuntimeError(f"The order of the moves is not safe: {fault}.")
     return result
+
+
+def _prepared(problem: Problem) -> tuple[Chance, Model | None]:
+    """All that later stages need besides the spectral clusters. That step often leaves a core idle."""
+    return Chance.of(problem), model_of(problem) if problem.options.refined else None
 
 
 def _degeneracy(labels: np.ndarray, k: int) -> list[Notice]:
@@ -70,8 +82,10 @@ def _degeneracy(labels: np.ndarray, k: int) -> list[Notice]:
     return [Notice("degenerate-clusters", detail)]
 
 
-def _measure_all(problem: Problem, labels: np.ndarray, unrefined: np.ndarray) -> dict[str, dict[str, float]]:
-    splits = {"result": labels, "random": random_split(problem)}
+def _measure_all(
+    problem: Problem, labels: np.ndarray, unrefined: np.ndarray, random: np.ndarray
+) -> dict[str, dict[str, float]]:
+    splits = {"result": labels, "random": random}
     if unrefined is not labels:
         splits["spectral"] = unrefined
     if problem.options.previous is not None:

@@ -10,19 +10,19 @@ from typing import NamedTuple
 
 import numpy as np
 
+from repsc.chance import Chance
 from repsc.errors import InfeasibleError, NoPlacementError
-from repsc.native import side_by_side
-from repsc.problem import Problem
-from repsc.refine.calibration import Landmarks
+from repsc.metrics import cut_metrics
 from repsc.refine.effort import EFFORTS
 from repsc.refine.feasibility.planner import Planner
-from repsc.refine.model.finest_level import model_of
+from repsc.refine.model.finest_level import Model, model_of
+from repsc.refine.multilevel.start import Start
 from repsc.refine.refiner import Refiner
 from repsc.rules.audit import faults
 from repsc.rules.refusals import BEST_EFFORT_HINT
 from repsc.rules.rules import NOWHERE, Rules
 
-__all__ = ["Refined", "refine"]
+__all__ = ["Model", "Refined", "model_of", "refine"]
 
 
 class Refined(NamedTuple):
@@ -30,17 +30,21 @@ class Refined(NamedTuple):
     start: str
 
 
-def refine(problem: Problem, spectral: np.ndarray, report: Callable[[float], None]) -> Refined:
+def refine(
+    model: Model,
+    chance: Chance,
+    spectral: np.ndarray,
+    report: Callable[[float], None],
+    cells: tuple[np.ndarray, ...] = (),
+) -> Refined:
     """Labels that keep every hard rule, or InfeasibleError or NoPlacementError. `report` hears the share done."""
+    problem = model.problem
     rules, effort = problem.rules, problem.options.effort
     if rules.cluster_count == 1 and not (rules.best_effort and (rules.previous == NOWHERE).any()):
         return Refined(_in_one_cluster(rules), "spectral")
     searches = rules.max_moves != 0 or (rules.previous == NOWHERE).any()
     if not searches and rules.best_effort:
         return Refined(rules.previous, "previous")
-    model, landmarks = side_by_side(
-        lambda: model_of(problem), lambda: Landmarks.of(problem, spectral) if searches else Landmarks()
-    )
     start = np.zeros(model.level.unit_count, np.int32)
     start[model.unit_of] = spectral
     if not searches or rules.cluster_count == 1:
@@ -51,10 +55,12 @@ def refine(problem: Problem, spectral: np.ndarray, report: Callable[[float], Non
     if rules.load == "even":
         efforts = [each.for_even_load() for each in efforts]
     total = sum(each.bound(model.level) * each.lanes for each in efforts)
-    refiner, found = Refiner(model, landmarks, _counter(report, total)), []
+    cut = cut_metrics(problem.graph, spectral, rules.cluster_count)["cut_fraction"] if problem.spread else 0.0
+    given = Start("spectral", start, cut, () if rules.together.length else cells)
+    refiner, found = Refiner(model, chance, given, _counter(report, total)), []
     for each in efforts:
         try:
-            found.append(refiner.at(each, start))
+            found.append(refiner.at(each))
         except NoPlacementError:
             if each is efforts[-1] and not found:
                 raise

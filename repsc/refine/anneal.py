@@ -79,7 +79,7 @@ class _SoftBounds:
 
 
 class Annealer:
-    """The penalties of one run, kept from level to level. That of excess starts from a guess."""
+    """The penalties of one run. That of excess starts from a guess."""
 
     def __init__(self, goal: Goal, excess_penalty: float, tick: Tick) -> None:
         self._goal = goal
@@ -94,10 +94,8 @@ class Annealer:
     def excess_penalty(self) -> float:
         return self._excess.value
 
-    def cool(
-        self, level: Level, state: State, heat: Temperatures, hot: float, work: float, *, soft: bool, slack: float = 0
-    ) -> float:
-        """Anneals from `hot` until frozen, and returns the last temperature. The excess may pass its target by `slack`.
+    def cool(self, level: Level, state: State, heat: Temperatures, hot: float, work: float, *, soft: bool) -> float:
+        """Anneals from `hot` until frozen, and returns the last temperature.
 
         With `soft`, loads and counts may leave their bounds at a penalty, which lets full clusters trade.
         """
@@ -117,7 +115,7 @@ class Annealer:
                 penalties = penalties._replace(overload=1.0, breach=1.0)
             self._sweep(level, state, buckets, penalties, temperature, step, valid)
             self._excess.highest = self._highest_penalty(step.along)
-            self._excess.adjust(state.totals[EXCESS] > goal.target + slack, step.pace)
+            self._excess.adjust(state.totals[EXCESS] > goal.target, step.pace)
             if soft:
                 self._bounds.adjust(level, state, step)
         state.load_penalty[:] = nodes_per_load

@@ -7,6 +7,8 @@ from repsc.refine.kernels.level import Level
 
 Tick = Callable[[float], None]  # is told of the work done
 
+# Up to so many units, tabu search needs no help.
+TINY = 16
 # A level beyond this size affords only one pass of each phase.
 LARGE = 3_000_000
 # The bound on a phase: so many passes over a level, up to a most.

@@ -43,7 +43,6 @@ class Goal:
     weight: float  # of all of G
     node_weight: float  # the same, per node
     parity: float  # the penalty of a member of excess at which all excess would cost the weight at its nodes
-    random_excess: float
     target: float  # the excess to stay under
     least_penalty: float  # of a member of excess, even below the target
     deficit_penalty: float  # of a member short of a fair share
@@ -54,7 +53,7 @@ class Goal:
     window_penalty: float  # of a member outside its window at first, in units of parity
 
     @classmethod
-    def least_cut(cls, problem: Problem, level: Level, random_excess: float) -> "Goal":
+    def least_cut(cls, problem: Problem, level: Level) -> "Goal":
         """The goal at spread 0. Nothing in it but the move budget depends on `previous`."""
         kind, size = level.rows[:, KIND], level.rows[:, SIZE].astype(float)
         members = float((size * level.rows[:, COPIES])[kind == SPREAD].sum())
@@ -67,7 +66,6 @@ class Goal:
         return cls(
             weight=weight,
             parity=weight * reach / members if members else 1.0,
-            random_excess=random_excess,
             target=FORBIDDEN,
             least_penalty=0.0,
             deficit_penalty=0.0,

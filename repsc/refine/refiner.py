@@ -4,7 +4,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from repsc.refine.calibration import Landmarks, calibrated
+from repsc.chance import Chance
+from repsc.refine.calibration import calibrated
 from repsc.refine.effort import Effort, Tick
 from repsc.refine.feasibility.mender import Placement
 from repsc.refine.feasibility.planner import Planner
@@ -28,19 +29,20 @@ _PILOT, _RETRY = 0.12, 0.3
 class Refiner:
     """The first effort that it is run at sets the goal."""
 
-    def __init__(self, model: Model, landmarks: Landmarks, tick: Tick) -> None:
+    def __init__(self, model: Model, chance: Chance, spectral: Start, tick: Tick) -> None:
         self._model = model
-        self._landmarks = landmarks
+        self._chance = chance
+        self._spectral = spectral
         self._tick = tick
         self._heat = Temperatures.of(paired(model.level), move_price(model.problem, model.level))
         self._goal: Goal | None = None
 
-    def at(self, effort: Effort, spectral: np.ndarray) -> tuple[np.ndarray, str]:
+    def at(self, effort: Effort) -> tuple[np.ndarray, str]:
         """The units' labels, and the name of the start that they came from."""
         model = self._model
         rng = np.random.default_rng(model.problem.options.seed % 2**64)
         planning_seed, pilot_seed = rng.integers(2**62, size=2).tolist()
-        start = best_start(model.problem, model.level, spectral, self._landmarks, effort, pilot_seed, self._tick)
+        start = best_start(model, self._spectral, self._chance, effort, pilot_seed)
         self._planner = Planner(model, effort.scale, planning_seed)
         level, labels = self._planner.first(start.labels)
         self._goal = self._goal or self._calibrated(level, start, _PILOT * effort.bound(level), pilot_seed)
@@ -75,12 +77,10 @@ class Refiner:
             """It ignores `previous`, so that the goal is the same in every round."""
             pilot = Runner(level.without_homes(), replace(goal, move_penalty=0.0), self._heat, self._tick)
             given = Origin(start.name, relabelled(pilot.level, start.labels), 2 * goal.parity)
-            if not goal.spreads:
-                return pilot.multilevel(given, work, seed).excess
             return pilot.flat(given, work, seed, hot=self._heat.critical, soft=True).excess
 
         problem = self._model.problem
-        goal = calibrated(problem, level, start.landmarks, excess_under)
+        goal = calibrated(problem, level, self._chance, start, excess_under)
         if problem.keeps_ceilings and (problem.options.clusters or problem.options.previous):
             goal = goal.for_placing(problem, level)
         return goal.within_means(level)

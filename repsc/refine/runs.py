@@ -1,4 +1,4 @@
-"""One run of the search, from a start to a polished placement, on one level or through several."""
+"""One run of the search, from a start to a polished placement."""
 
 from dataclasses import dataclass
 from typing import NamedTuple
@@ -12,15 +12,12 @@ from repsc.refine.goal import Goal, Score
 from repsc.refine.kernels.level import Level
 from repsc.refine.kernels.moves import Penalties
 from repsc.refine.kernels.repair import repair
-from repsc.refine.kernels.state import CUT, EXCESS, MOVES, State, seed_from
+from repsc.refine.kernels.state import CUT, EXCESS, MOVES, State
 from repsc.refine.kernels.tabu import Memory, Oscillation, tabu_search
-from repsc.refine.multilevel.coarsening import hierarchy
-from repsc.refine.pairing import paired
 from repsc.refine.temperatures import Temperatures
-from repsc.rules.rules import NOWHERE
 
-# Shares of a run's work: the last cooling within the rules, and the levels above the finest.
-_QUENCH, _COARSE_LEVELS = 0.12, 0.7
+# The share of a run's work for the last cooling, which is within the rules.
+_QUENCH = 0.12
 
 
 class Origin(NamedTuple):
@@ -69,27 +66,6 @@ class Runner:
         state = State.of(self.level, start.labels, seed)
         last = annealer.cool(self.level, state, self.heat, hot, work * (1 - _QUENCH), soft=soft)
         return self._finish(start.start, annealer, state, last, work)
-
-    def multilevel(self, start: Origin | Outcome, work: float, seed: int) -> Outcome:
-        """Anneals communities from nothing, then ever smaller parts of them."""
-        rng = np.random.default_rng(seed)
-        levels, maps = hierarchy(paired(self.level), rng)
-        levels[0] = self.level
-        labels = rng.permutation(levels[-1].unit_count) % (self.level.k - (self.level.pool != NOWHERE))
-        labels = np.where(levels[-1].pinned == NOWHERE, labels, levels[-1].pinned)
-        claims = np.sqrt([level.size for level in levels[1:]])
-        shares = [1 - _COARSE_LEVELS, *(_COARSE_LEVELS * claims / claims.sum())] if maps else [1.0]
-        annealer, melts = Annealer(self.goal, start.excess_penalty, self.tick), True
-        while levels:
-            level = levels.pop()
-            heat = Temperatures.of(level, self.goal.move_penalty) if levels else self.heat
-            state = State.of(level, labels, seed_from(rng))
-            hot = heat.disordered if melts else heat.critical / 2
-            # Coarse units cause excess until they are split.
-            slack = self.goal.random_excess if levels else 0
-            last = annealer.cool(level, state, heat, hot, work * (1 - _QUENCH) * shares.pop(), soft=True, slack=slack)
-            labels, melts = state.labels[maps.pop()] if maps else state.labels, False
-        return self._finish("multilevel", annealer, state, last, work)
 
     def tabu(self, start: Outcome, work: float, seed: int, *, idle: float) -> Outcome:
         """For small levels. The result is no worse than the valid start."""

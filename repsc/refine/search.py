@@ -10,13 +10,12 @@ import numpy as np
 
 from repsc.native import parallel_map
 from repsc.refine.anneal import sweep_work
-from repsc.refine.effort import Effort
+from repsc.refine.effort import TINY, Effort
 from repsc.refine.feasibility.mender import aims_at
 from repsc.refine.focus import focused, is_worth_a_focus
 from repsc.refine.kernels.greedy import best_first
 from repsc.refine.kernels.level import Level
 from repsc.refine.kernels.state import State, seed_from
-from repsc.refine.multilevel.coarsening import is_plain
 from repsc.refine.multilevel.start import Start
 from repsc.refine.polish import is_final, polished
 from repsc.refine.relabelling import relabelled
@@ -31,8 +30,8 @@ _MOST_ROUNDS, _FOCUS_SWEEPS = 4, 200
 _WARM = 1.3
 # A kind of run that is this far behind the best has no part in the next round.
 _BEHIND = 0.03
-# Up to so many units and this size, a step of tabu search can weigh every move and swap. Up to fewer, it needs no help.
-_TABU_UNITS, _TABU_SIZE, _TABU_ALONE = 128, 4000, 16
+# Up to so many units and this size, a step of tabu search can weigh every move and swap.
+_TABU_UNITS, _TABU_SIZE = 128, 4000
 # Its bound, and the work without a record after which it ends, over the fourth power of the units.
 _TABU_WORK, _TABU_IDLE = 5e7, 25
 
@@ -58,7 +57,7 @@ class Search:
             return best
         if is_worth_a_focus(level, self.runner.goal, best, self.effort):
             return self._around_the_moves(best)
-        if level.unit_count > _TABU_ALONE:
+        if level.unit_count > TINY:
             best = self._in_rounds(best)
         if level.unit_count <= _TABU_UNITS and level.size <= _TABU_SIZE:
             tabu = partial(self.runner.tabu, idle=self.effort.scale * _TABU_IDLE * level.unit_count**4)
@@ -136,11 +135,9 @@ class Search:
             return [strict]
         if goal.limits_moves:
             return [strict, warm, melted]
-        if runner.level.has_homes and is_plain(runner.level):
+        if runner.level.has_homes and runner.level.is_plain:
             return [warm, from_the_start, strict, melted]
-        if self.start.name == "multilevel":
-            return [warm, strict, melted, runner.multilevel]
-        return [warm, runner.multilevel, melted, strict]
+        return [warm, strict, melted]
 
     def _gains(self, new: Outcome, old: Outcome, share: float) -> bool:
         """Whether it is better by this share of the excess, or of what is cut or kept, whichever is less."""

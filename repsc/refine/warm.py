@@ -2,10 +2,11 @@
 
 import numpy as np
 
+from repsc.chance import Chance
 from repsc.graphs.graph import Graph
 from repsc.options import parse_options
 from repsc.problem import Problem
-from repsc.refine import refine
+from repsc.refine import model_of, refine
 
 
 def warm_up() -> None:
@@ -20,4 +21,5 @@ def warm_up() -> None:
         "min_balance": 0.5,
     }
     options = parse_options(fields | {"effort": "fast", "best_effort": True, "live_moves": True})
-    refine(Problem.build(graph, graph, options), (ring % 2).astype(np.int32), lambda done: None)
+    problem = Problem.build(graph, graph, options)
+    refine(model_of(problem), Chance.of(problem), (ring % 2).astype(np.int32), lambda done: None)

@@ -67,6 +67,7 @@ class Spectral:
     rank: int
     cache: str  # "hit", "miss" or "none"
     notices: list[Notice]
+    cells: tuple[np.ndarray, ...] = ()  # Coarse.maps, if G was coarsened
 
 
 def cluster(
@@ -178,7 +179,9 @@ def _cluster_cells(
         embedding = _embed(ALGORITHMS["nrepsc"], coarse.graph, y.basis, target.k, budget, rng, progress)
     with progress.stage("rounding"):
         labels = round_cells(embedding, coarse.cell_of, target, budget, rng)
-    return Spectral(labels, "nrepsc", embedding.eigenvalues.tolist(), y.kind, y.rank, y.cache, [coarse.notice])
+    return Spectral(
+        labels, "nrepsc", embedding.eigenvalues.tolist(), y.kind, y.rank, y.cache, [coarse.notice], coarse.maps
+    )
 
 
 def _protected_groups(edges: Graph, count: int) -> np.ndarray:

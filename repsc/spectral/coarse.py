@@ -1,6 +1,7 @@
 """A small stand-in for a large local graph and its constraint, for a result that only starts a search."""
 
 from dataclasses import dataclass
+from functools import cached_property, reduce
 
 import numpy as np
 import scipy.sparse as sp
@@ -24,7 +25,7 @@ _POWER_STEPS = 2  # for more sets: enough for the singular vectors that stand ou
 @dataclass(frozen=True, eq=False)
 class Coarse:
     graph: Graph  # with a node for each cell
-    cell_of: np.ndarray  # int32 per node of G
+    maps: tuple[np.ndarray, ...]  # int32, from each level to the next, beginning with G
 
     @classmethod
     def of(cls, graph: Graph, k: int) -> "Coarse | None":
@@ -32,7 +33,7 @@ class Coarse:
         fewest = max(_FEWEST_CELLS, _CELLS_PER_CLUSTER * k)
         if graph.node_count <= _SHRINKAGE * fewest or not is_local(graph):
             return None
-        coarse = None
+        maps = []
         while graph.node_count > _SHRINKAGE * fewest:
             cell_of = aggregate(*graph.adjacency)
             alone = np.flatnonzero(cell_of < 0)
@@ -40,8 +41,13 @@ class Coarse:
             if not fewest <= (count := int(cell_of.max()) + 1) <= graph.node_count / _LEAST_SHRINKAGE:
                 break
             graph = _contracted(graph, cell_of, count)
-            coarse = cls(graph, cell_of if coarse is None else cell_of[coarse.cell_of])
-        return coarse
+            maps.append(cell_of)
+        return cls(graph, tuple(maps)) if maps else None
+
+    @cached_property
+    def cell_of(self) -> np.ndarray:
+        """Per node of G."""
+        return reduce(np.take, reversed(self.maps))
 
     @property
     def notice(self) -> Notice:

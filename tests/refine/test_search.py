@@ -3,16 +3,17 @@ from threading import get_ident
 import numpy as np
 
 from repsc import generators
+from repsc.chance import Chance
 from repsc.native import thread_limit
-from repsc.refine import refine
-from repsc.refine.calibration import random_split
+from repsc.refine import model_of, refine
 from tests.builders import problem_of
 
 
 def labels_and_reports(problem):
     """Each report is a thread and the share of the bound on work that is spent."""
     reports = []
-    refined = refine(problem, random_split(problem), lambda done: reports.append((get_ident(), done)))
+    chance = Chance.of(problem)
+    refined = refine(model_of(problem), chance, chance.split, lambda done: reports.append((get_ident(), done)))
     return refined.labels, reports
 
 

@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 
 from repsc import generators
+from repsc.chance import Chance
 from repsc.metrics import accuracy, measure
 from repsc.native import thread_limit
 from repsc.refine.anneal import Annealer
-from repsc.refine.calibration import random_split
 from repsc.refine.goal import Goal
 from repsc.refine.kernels.state import State
 from repsc.refine.model.finest_level import model_of
@@ -117,8 +117,8 @@ def test_a_degenerate_named_result_points_to_auto():
 def test_clusters_do_not_collapse_after_a_long_spell_within_their_bounds():
     problem = generators.power_law(10_000, 10).problem(spread=0, imbalance=0.2)
     level = model_of(problem).level
-    heat, state = Temperatures.of(level, 0), State.of(level, random_split(problem))
-    annealer = Annealer(Goal.least_cut(problem, level, 0), 1.0, lambda work: None)
+    heat, state = Temperatures.of(level, 0), State.of(level, Chance.of(problem).split)
+    annealer = Annealer(Goal.least_cut(problem, level), 1.0, lambda work: None)
     boiling = 100 * heat.disordered
     for _ in range(10):
         annealer.cool(level, state, heat._replace(frozen=boiling), boiling, 1e5, soft=True)

@@ -1,4 +1,4 @@
-"""The problem as the search sees it: units that move whole, at some level of coarseness."""
+"""The problem as the search sees it: units that move whole, and all that binds them, as arrays."""
 
 from typing import NamedTuple
 
@@ -9,9 +9,8 @@ from repsc.graphs.rows import Rows
 from repsc.native import inlined
 from repsc.refine.kernels.domains import Domains, in_domain
 from repsc.refine.kernels.links import Links, table_offsets
-from repsc.refine.kernels.rule_rows import BOUND, CEILING, MAP, TERM, RuleRows
+from repsc.refine.kernels.rule_rows import CEILING, TERM, RuleRows
 from repsc.refine.kernels.tiers import Tiers
-from repsc.rules.counts import AT_MOST
 from repsc.rules.rules import NOWHERE
 
 # The columns of Level.rows.
@@ -63,12 +62,12 @@ class Level(NamedTuple):
     def has_homes(self) -> bool:
         return bool(len(self.homes.items))
 
-    def unmergeable(self) -> np.ndarray:
-        """Per unit, whether a rule binds it so that it must stay a unit of its own."""
-        alone = (self.pinned != NOWHERE) | (self.domains.refuge != NOWHERE)
-        rows = self.rules.rows
-        alone[self.rules.units_of((rows[:, TERM] == AT_MOST) & (rows[:, MAP] == 0) & (rows[:, BOUND] == 1))] = True
-        return alone
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is a graph with one weight per unit and sets to spread, and nothing else binds a unit."""
+        only_sets = (self.rows[:, KIND] == SPREAD).all() and (self.pinned == NOWHERE).all() and not self.has_rules
+        # The first column of demand counts nodes, and binds only where there is no other.
+        return bool(only_sets and self.demand.shape[1] <= 2 and self.lower.any() and len(self.edges.items))
 
     def degrees(self) -> np.ndarray:
         """Per unit, the most that its move can change the cut."""

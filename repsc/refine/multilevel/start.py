@@ -5,43 +5,42 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsc.metrics import spread_of
-from repsc.problem import Problem
-from repsc.refine.calibration import Landmarks, spread_asked
-from repsc.refine.effort import Effort, Tick
+from repsc.chance import Chance
+from repsc.metrics import cut_metrics, spread_of
+from repsc.refine.effort import TINY, Effort
 from repsc.refine.kernels.level import Level
 from repsc.refine.kernels.state import overload
-from repsc.refine.multilevel.coarsening import has_local_structure, is_plain
+from repsc.refine.model.finest_level import Model
+from repsc.refine.multilevel.coarsening import has_local_structure
 from repsc.refine.multilevel.kernels.partition import Bounds, WeightedGraph
-from repsc.refine.multilevel.partitioner import CYCLE_PASSES, Partitioner
+from repsc.refine.multilevel.partitioner import PASSES, partition
+from repsc.refine.pairing import paired
 
 # Node weights add up to at most this many bits, so that floats hold their sums exactly.
 _WEIGHT_BITS = 40
-# The partition is improved only if meeting the target should add at most this share to its cut.
-_NEAR_TARGET = 0.25
 # Sizes may stray by this multiple of a random split's relative excess. That adds little to what chance gives.
 _SIZE_SLACK = 0.5
 # Where this share of the weight is cut, hardly any node lies far from the cut.
 _ALL_NEAR_THE_CUT = 0.15
 # Spectral clusters are fair if less than this share of the members has to move.
 _FAIR = 0.005
-# Up to so many units, the search needs no start.
-_TINY = 16
 
 
 class Start(NamedTuple):
     name: str
     labels: np.ndarray  # per unit
-    landmarks: Landmarks
-    may_be_right: bool  # whether a polish could be all that it needs
-    least_cut: float = 0.0  # of a partition, in the level's weights
+    cut: float  # as a share of all weight, once it spreads
+    cells: tuple[np.ndarray, ...] = ()  # maps to the coarse graphs that it was found on
+    may_be_right: bool = False  # whether a polish could be all that it needs
+    least_cut: float = 0.0  # of the partition, in the level's weights
+    least_cut_excess: float | None = None  # of the partition, if one was made
     unsettled: float = 1.0  # about the share of the graph that lies near the cut, and so needs searching
 
 
 class _Forecast(NamedTuple):
     cut: float  # as a share of all weight
-    overshoot: float  # the share of the sets' members that have to move
     excess: float
+    overshoot: float  # the share of the sets' members that have to move
 
     @property
     def cut_at_target(self) -> float:
@@ -49,55 +48,68 @@ class _Forecast(NamedTuple):
         return self.cut + self.overshoot
 
 
-def best_start(
-    problem: Problem, level: Level, spectral: np.ndarray, landmarks: Landmarks, effort: Effort, seed: int, tick: Tick
-) -> Start:
-    """The one that should cut less once it meets the target. It ignores `previous`."""
+def best_start(model: Model, spectral: Start, chance: Chance, effort: Effort, seed: int) -> Start:
+    """The one that should cut less once it meets the target. What it says of the goal does not depend on `previous`."""
+    problem, level = model.problem, model.level
+    rules = problem.rules
+    # Only then does the partitioner see the whole problem, but for the sets.
+    is_plain = level.is_plain and not rules.has_capacities
+    if level.unit_count <= TINY or not level.demand.size or (level.has_homes and not is_plain):
+        return spectral
+    trusted = spectral._replace(may_be_right=is_plain and not level.has_homes)
     # How much of the way from the least cut's excess to a random split's is asked for.
-    urgency = min(2 * spread_asked(problem), 1)
-    if problem.rules.has_capacities or not is_plain(level) or level.unit_count <= _TINY:
-        return Start("spectral", spectral, landmarks, False)
-    # Where there is local structure, spectral clusters can be a local optimum and still poor.
-    local, bound = has_local_structure(level.edges), effort.bound(level)
-    given = Start("spectral", spectral, landmarks, not (local or level.has_homes))
-    if not local and (urgency >= 1 or bound < CYCLE_PASSES * level.size):
-        return given
+    urgency = min(2 * problem.spread, 1)
     members = max(len(problem.sets.members.items), 1)
+    edges = paired(level).edges
+    if not len(edges.items):
+        return spectral
+    # Where there is local structure, spectral clusters can be a local optimum and still poor.
+    if not has_local_structure(edges) and (urgency >= 1 or effort.bound(level) < PASSES * level.size):
+        return trusted
 
-    def forecast(labels: np.ndarray, cut: float) -> _Forecast:
-        excess = spread_of(problem.sets, labels[problem.rules.bundle_of], problem.rules.shares).excess.sum()
-        return _Forecast(cut, urgency * max(excess - landmarks.random_excess, 0) / members, excess)
+    def forecast(labels: np.ndarray) -> _Forecast:
+        by_node = model.node_labels(labels)
+        excess = spread_of(problem.sets, by_node, rules.shares).excess.sum()
+        cut = cut_metrics(problem.graph, by_node, rules.cluster_count, rules.traffic)["cut_fraction"]
+        return _Forecast(cut, excess, urgency * max(excess - chance.excess, 0) / members)
 
-    theirs = forecast(spectral, landmarks.cut) if urgency else None
-    if theirs and theirs.overshoot < _FAIR and theirs.cut > 2 * _ALL_NEAR_THE_CUT:
-        return given._replace(may_be_right=not level.has_homes)  # fair clusters, and no short boundary to straighten
-    slack = _SIZE_SLACK * landmarks.random_excess / members
-    partitioner = Partitioner(*_weighted(level, problem.rules.cluster_count, slack, urgency), seed, effort, tick)
-    if overload(level, level.loads(partitioner.best.labels)):
-        return given  # lumpy units can leave a block empty, and the bounds are later widened to fit the start
+    theirs = forecast(spectral.labels)
+    if is_plain and urgency and theirs.overshoot < _FAIR and theirs.cut > 2 * _ALL_NEAR_THE_CUT:
+        return trusted  # fair clusters, and no short boundary to straighten
+    weights, bounds = _loads(level, rules.cluster_count)
+    if is_plain:
+        bounds = _narrowed(bounds, weights.sum() / bounds.k, _SIZE_SLACK * chance.excess / members, urgency)
+    found = partition(WeightedGraph(edges, weights), bounds, spectral.cells, seed, effort)
+    if found.imbalance and overload(level, level.loads(found.labels)):  # lumpy units can leave a block empty
+        return spectral
+    ours = forecast(found.labels)
+    is_better = ours.cut_at_target < theirs.cut_at_target
+    if not is_plain:
+        return spectral._replace(name="multilevel", labels=found.labels) if is_better else spectral
+    if urgency and not is_better:
+        return trusted._replace(least_cut_excess=ours.excess)
+    return trusted._replace(
+        name="multilevel",
+        labels=found.labels,
+        cut=min(ours.cut_at_target, spectral.cut),
+        least_cut=found.cut,
+        least_cut_excess=ours.excess,
+        unsettled=1.0 if level.has_homes else min(ours.cut_at_target / _ALL_NEAR_THE_CUT, 1),
+    )
 
-    ours = forecast(partitioner.best.labels, 2 * partitioner.best.cut / level.edges.amounts.sum())
-    if theirs:
-        landmarks = landmarks._replace(least_cut_excess=ours.excess)
-        if theirs.cut_at_target <= ours.cut_at_target:
-            return given._replace(landmarks=landmarks, may_be_right=not level.has_homes)
-        landmarks = landmarks._replace(cut=min(ours.cut_at_target, landmarks.cut))
-    unsettled = 1.0 if level.has_homes else min(ours.cut_at_target / _ALL_NEAR_THE_CUT, 1)
-    if ours.overshoot <= _NEAR_TARGET * ours.cut:
-        partitioner.improve(bound * unsettled / 2 if urgency else bound)
-    return Start("multilevel", partitioner.best.labels, landmarks, not level.has_homes, partitioner.best.cut, unsettled)
+
+def _loads(level: Level, k: int) -> tuple[np.ndarray, Bounds]:
+    """The units' demands of the tightest resource, and the bounds of a mean cluster."""
+    totals = level.demand.sum(axis=0)
+    upper = np.minimum(level.upper[:k], totals).mean(axis=0)
+    tightest = np.argmax(totals / np.maximum(upper, 1))
+    shift = max(int(totals[tightest]).bit_length() - _WEIGHT_BITS, 0)
+    weights = np.maximum(level.demand[:, tightest] >> shift, 1)
+    return weights, Bounds(k, int(level.lower[:k, tightest].mean()) >> shift, int(upper[tightest]) >> shift)
 
 
-def _weighted(level: Level, k: int, slack: float, urgency: float) -> tuple[WeightedGraph, Bounds]:
-    """The graph with the demand that `imbalance` bounds.
-
-    A cluster that is too large holds too many of every set. So as `urgency` goes to 1, the bounds narrow to the
-    relative `slack`.
-    """
-    demand = level.demand[:, -1]
-    shift = max(int(demand.sum()).bit_length() - _WEIGHT_BITS, 0)
-    weights = np.maximum(demand >> shift, 1)
-    lower, upper, even = int(level.lower[0, -1]) >> shift, int(level.upper[0, -1]) >> shift, weights.sum() / k
-    lower += math.floor(urgency * max(even * (1 - slack) - lower, 0))
-    upper -= math.floor(urgency * max(upper - even * (1 + slack), 0))
-    return WeightedGraph(level.edges, weights), Bounds(k, lower, upper)
+def _narrowed(bounds: Bounds, even: float, slack: float, urgency: float) -> Bounds:
+    """A cluster that is too large holds too many of every set. So as `urgency` goes to 1, sizes keep to the `slack`."""
+    lower = bounds.lower + math.floor(urgency * max(even * (1 - slack) - bounds.lower, 0))
+    upper = bounds.upper - math.floor(urgency * max(bounds.upper - even * (1 + slack), 0))
+    return Bounds(bounds.k, lower, upper)

@@ -6,9 +6,10 @@ import scipy.sparse as sp
 from repsc.refine.effort import EFFORTS
 from repsc.refine.kernels.links import Links
 from repsc.refine.multilevel.kernels.clustering import two_step_overlap
+from repsc.refine.multilevel.kernels.contraction import breadth_first
 from repsc.refine.multilevel.kernels.looseness import looseness
 from repsc.refine.multilevel.kernels.partition import Bounds, WeightedGraph
-from repsc.refine.multilevel.partitioner import Partitioner
+from repsc.refine.multilevel.partitioner import partition
 
 
 def warm_up() -> None:
@@ -16,6 +17,7 @@ def warm_up() -> None:
     n = 64
     edges = Links.of(sp.coo_array(([1, 1], ([0, 1], [1, 0])), shape=(n, n)))
     graph = WeightedGraph(edges, np.ones(n, np.int64))
-    found = Partitioner(graph, Bounds(2, n // 2, n // 2), 0, EFFORTS["fast"], lambda work: None).best
+    found = partition(graph, Bounds(2, n // 2, n // 2), (), 0, EFFORTS["fast"])
     looseness(edges, found.labels.astype(np.uint32), 2, 0, n)
     two_step_overlap(edges)
+    breadth_first(edges, np.zeros(1, np.int32), n)

@@ -4,13 +4,12 @@ from scipy.sparse.csgraph import dijkstra
 
 from repsc.native import kernel
 from repsc.refine.kernels.heap import Heap, pop, push
-from repsc.refine.multilevel.coarsening import contracted, graph_hierarchy
-from repsc.refine.multilevel.kernels import contraction
+from repsc.refine.multilevel.coarsening import contracted, hierarchy
 from repsc.refine.multilevel.kernels.balancer import rebalance
 from repsc.refine.multilevel.kernels.clustering import two_step_overlap
 from repsc.refine.multilevel.kernels.contraction import breadth_first
 from repsc.refine.multilevel.kernels.growing import grow
-from repsc.refine.multilevel.kernels.jet import jet
+from repsc.refine.multilevel.kernels.jet import Patience, jet
 from repsc.refine.multilevel.kernels.looseness import looseness
 from repsc.refine.multilevel.kernels.partition import CUT, WORK, Bounds, Partition
 from tests.refine.multilevel.graphs import of_pairs, plain_cut, plain_imbalance, random_graph
@@ -32,7 +31,7 @@ def near_even(graph, k, slack):
 
 def refined(graph, labels, bounds, budget=10**9):
     state = Partition.of(graph, labels, bounds.k)
-    return state, jet(graph, state, bounds, Heap.blank(len(labels)), np.array([0.75, 0.0]), 8, 0.001, budget, 1)
+    return state, jet(graph, state, bounds, Heap.blank(len(labels)), Patience(8, 0.001), budget, 1)
 
 
 @seeds
@@ -53,16 +52,6 @@ def test_contraction_is_the_product_with_the_map(seed):
     assert np.array_equal(coarse.edges.matrix(11).toarray(), expected)
     assert len(coarse.edges.items) == np.count_nonzero(expected)
     assert np.array_equal(coarse.weights, graph.weights @ member)
-
-
-@seeds
-def test_renumbering_permutes_rows_and_columns(seed, monkeypatch):
-    monkeypatch.setattr(contraction, "_SPAN", 7)
-    rng = np.random.default_rng(seed)
-    graph, matrix = random_graph(rng)
-    order = rng.permutation(len(matrix)).astype(np.int32)
-    edges = contraction.renumbered(graph.edges, order, np.argsort(order).astype(np.int32))
-    assert np.array_equal(edges.matrix(len(matrix)).toarray(), matrix[np.ix_(order, order)])
 
 
 @seeds
@@ -98,20 +87,24 @@ def test_overlap_counts_the_walks_that_end_alike(seed):
 
 
 @seeds
-def test_no_coarse_node_spans_two_sides_or_grows_too_heavy(seed):
+def test_no_coarse_node_grows_too_heavy(seed):
     rng = np.random.default_rng(seed)
     graph, _ = random_graph(rng, heaviest=1)
-    side = rng.integers(2, size=len(graph.weights))
-    graphs, maps, coarse_side = graph_hierarchy(graph, 1, side, rng, 2)
-    for coarse_of in reversed(maps):
-        coarse_side = coarse_side[coarse_of]
-    assert np.array_equal(coarse_side, side)
-    assert graphs[-1].weights.max() <= len(side) / 4
+    graphs, _ = hierarchy(graph, 1, (), rng)
+    assert len(graphs) > 1 and graphs[-1].weights.max() <= len(graph.weights) / 4
+
+
+def test_a_hierarchy_begins_with_the_cells_that_it_is_given():
+    path = of_pairs(600, [(node, node + 1) for node in range(599)])
+    cells = np.arange(600, dtype=np.int32) // 3, np.arange(200, dtype=np.int32) // 2
+    graphs, maps = hierarchy(path, 2, cells, np.random.default_rng(0))
+    assert len(maps) > 2 and all(map(np.array_equal, maps, cells))
+    assert graphs[2].weights.tolist() == [6] * 100
 
 
 def test_the_leaves_of_a_hub_and_isolated_nodes_merge():
     graph = of_pairs(4000, [(0, leaf) for leaf in range(1, 2000)])
-    graphs, _, _ = graph_hierarchy(graph, 2, np.zeros(4000, np.int64), np.random.default_rng(0), 2)
+    graphs, _ = hierarchy(graph, 2, (), np.random.default_rng(0))
     assert len(graphs[-1].weights) < 100
 
 

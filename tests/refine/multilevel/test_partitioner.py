@@ -8,14 +8,12 @@ from repsc.native import thread_limit
 from repsc.refine.effort import EFFORTS
 from repsc.refine.model.finest_level import model_of
 from repsc.refine.multilevel.kernels.partition import Bounds, WeightedGraph
-from repsc.refine.multilevel.partitioner import USUAL, Lane, Partitioner
+from repsc.refine.multilevel.partitioner import partition
 from tests.refine.multilevel.graphs import of_pairs, plain_cut, plain_imbalance, random_graph, weighted_graph
 
 
-def partition(graph, bounds, work, seed, effort="normal"):
-    partitioner = Partitioner(graph, bounds, seed, EFFORTS[effort], lambda work: None)
-    partitioner.improve(work)
-    return partitioner.best
+def partitioned(graph, bounds, seed, effort="normal"):
+    return partition(graph, bounds, (), seed, EFFORTS[effort])
 
 
 def graph_and_bounds(instance):
@@ -35,7 +33,7 @@ def test_a_tiny_graph_gets_its_least_bisection(seed):
     half = np.triu(np.random.default_rng(seed).integers(-6, 5, (12, 12)).clip(0), 1)
     matrix, halves = half + half.T, itertools.combinations(range(12), 6)
     least = min(plain_cut(matrix, np.isin(np.arange(12), nodes)) for nodes in halves)
-    found = partition(weighted_graph(matrix), Bounds(2, 6, 6), 1e6, seed)
+    found = partitioned(weighted_graph(matrix), Bounds(2, 6, 6), seed)
     assert (found.imbalance, found.cut, plain_cut(matrix, found.labels)) == (0, least, least)
 
 
@@ -44,7 +42,7 @@ def test_weighted_nodes_end_within_the_bounds(seed):
     graph, matrix = random_graph(np.random.default_rng(seed))
     k = 2 + seed
     even = int(graph.weights.sum()) // k
-    found = partition(graph, bounds := Bounds(k, even - 1, even + 2), 0, seed)
+    found = partitioned(graph, bounds := Bounds(k, even - 1, even + 2), seed)
     assert found.imbalance == 0 == plain_imbalance(graph, found.labels, bounds)
     assert found.cut == plain_cut(matrix, found.labels)
 
@@ -53,29 +51,22 @@ def test_pieces_that_fit_are_not_cut():
     ends = np.cumsum(np.random.default_rng(0).integers(1, 30, 100))
     paths = [(node - 1, node) for node in range(1, ends[-1]) if node not in ends]
     even = int(ends[-1]) // 5
-    assert partition(of_pairs(ends[-1], paths), Bounds(5, even - 5, even + 5), 0, 0)[:2] == (0, 0)
+    assert partitioned(of_pairs(ends[-1], paths), Bounds(5, even - 5, even + 5), 0)[:2] == (0, 0)
 
 
 def test_a_mesh_is_cut_nearly_straight_in_one_cycle():
     graph, bounds = graph_and_bounds(generators.mesh(100**2, 4))
-    assert partition(graph, bounds, 0, 0).cut <= 1.15 * 200 * graph.edges.amounts[0]
+    assert partitioned(graph, bounds, 0).cut <= 1.15 * 200 * graph.edges.amounts[0]
 
 
 def test_no_seed_is_unlucky_among_hubs(hubs):
-    cuts = [partition(*hubs, 2e7, seed).cut for seed in range(6)]
+    cuts = [partitioned(*hubs, seed).cut for seed in range(6)]
     assert max(cuts) <= 1.03 * min(cuts)
-
-
-def test_offspring_are_no_worse_than_the_first_parent(hubs):
-    lane = Lane(*hubs, USUAL, np.random.default_rng(0), lambda work: None)
-    for _ in range(4):
-        parents = [lane.cycle(), lane.cycle()]
-        assert lane.cycle(*parents)[:2] <= parents[0][:2]
 
 
 def test_the_best_effort_gives_one_answer_on_any_number_of_threads(hubs):
     found = []
     for threads in (1, 3, 8):
         with thread_limit(threads):
-            found.append(partition(*hubs, 5e6, 0, "best").labels.tolist())
+            found.append(partitioned(*hubs, 0, "best").labels.tolist())
     assert found[0] == found[1] == found[2]

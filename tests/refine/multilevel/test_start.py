@@ -2,11 +2,14 @@ import numpy as np
 from scipy.sparse.csgraph import dijkstra
 
 from repsc import generators
-from repsc.metrics import accuracy
+from repsc.chance import Chance
+from repsc.metrics import accuracy, cut_metrics
+from repsc.refine.effort import EFFORTS
 from repsc.refine.model.finest_level import model_of
 from repsc.refine.multilevel.band import band
+from repsc.refine.multilevel.start import Start, best_start
 from repsc.solve import solve
-from tests.builders import ring, solved
+from tests.builders import problem_of, ring, solved
 
 
 def test_the_default_spreads_unrelated_groups_for_next_to_no_cut():
@@ -34,6 +37,17 @@ def test_the_partition_balances_loads_where_there_are_demands():
     result = solved({"graph": ring(400), "k": 6, "demands": demands, "imbalance": 0.03})
     loads = np.bincount(result.labels, [demands[node]["cpu"] for node in result.problem.nodes])
     assert result.metrics["cut"] == 6 and np.abs(loads - 100).max() <= 3
+
+
+def test_a_fleet_without_previous_starts_from_a_partition_by_its_tightest_resource():
+    demands = {str(node): {"cpu": 3 if node < 100 else 1, "memory": 1} for node in range(400)}
+    machines = [{"name": number, "capacity": {"cpu": 105, "memory": 400}} for number in range(6)]
+    problem = problem_of({"graph": ring(400), "demands": demands, "clusters": machines})
+    chance = Chance.of(problem)
+    start = best_start(model_of(problem), Start("spectral", chance.split, 1.0), chance, EFFORTS["normal"], 0)
+    loads = np.bincount(start.labels, [demands[node]["cpu"] for node in problem.nodes])
+    assert start.name == "multilevel" and loads.max() <= 105
+    assert cut_metrics(problem.graph, start.labels, 6)["cut"] == 6
 
 
 def test_the_band_holds_the_boundary_and_its_neighbours_and_little_else():

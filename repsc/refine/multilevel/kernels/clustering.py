@@ -12,16 +12,14 @@ _HUB_DEGREE = 1024
 
 
 @kernel
-def propagate(
-    edges: Links, sizes: np.ndarray, side: np.ndarray, order: np.ndarray, largest: int, fewest: int, rounds: int
-) -> np.ndarray:
+def propagate(edges: Links, sizes: np.ndarray, order: np.ndarray, largest: int, fewest: int) -> np.ndarray:
     """Label propagation under a size limit: each node joins the cluster that attracts it most for its size."""
     n = len(sizes)
     leader = np.arange(n).astype(np.uint32)
     size = sizes.copy()
     alive = n
     pull, touched = np.zeros(n, np.int32), np.empty(n + 1, np.uint32)
-    for _ in range(rounds):
+    for _ in range(2):  # in the second round, early nodes see the clusters that formed after them
         for node in order:
             count, own = 0, leader[node]
             for position in range(edges.starts[node], edges.starts[node + 1]):
@@ -35,7 +33,7 @@ def propagate(
                 cluster = touched[index]
                 # The pull over the fourth root of the size, raised to the fourth power to spare the roots.
                 rating, pull[cluster] = float(pull[cluster]) ** 4 / size[cluster], 0
-                if rating > best_rating and side[cluster] == side[node] and size[cluster] + sizes[node] <= largest:
+                if rating > best_rating and size[cluster] + sizes[node] <= largest:
                     best, best_rating = cluster, rating
             if size[own] == 0 and best != own:
                 if alive <= fewest:
@@ -48,20 +46,17 @@ def propagate(
 
 
 @kernel
-def merge_two_hop(
-    edges: Links, sizes: np.ndarray, side: np.ndarray, order: np.ndarray, leader: np.ndarray, largest: int, most: int
-) -> None:
+def merge_two_hop(edges: Links, sizes: np.ndarray, leader: np.ndarray, largest: int, most: int) -> None:
     """Merges up to `most` lone nodes at a time that favour the same full cluster, or have no edges.
 
-    Without it the leaves of a hub, and small pieces of the graph, would keep every level large. `order` lists
-    the nodes by their side.
+    Without it the leaves of a hub, and small pieces of the graph, would keep every level large.
     """
     n = len(sizes)
     size = np.zeros(n, np.int64)
     for node in range(n):
         size[leader[node]] += sizes[node]
     host, guests = np.full(n + 1, -1, np.int32), np.zeros(n + 1, np.int32)
-    for node in order:
+    for node in range(n):
         if size[leader[node]] > sizes[node]:
             continue
         favourite, heaviest = n, 0
@@ -69,7 +64,7 @@ def merge_two_hop(
             if edges.amounts[position] > heaviest:
                 favourite, heaviest = leader[edges.items[position]], edges.amounts[position]
         other = host[favourite]
-        fits = other >= 0 and side[other] == side[node] and size[leader[other]] + sizes[node] <= largest
+        fits = other >= 0 and size[leader[other]] + sizes[node] <= largest
         if fits and guests[favourite] < most:
             leader[node] = leader[other]
             size[leader[other]] += sizes[node]

@@ -1,13 +1,12 @@
-"""Graphs made from graphs: by merging nodes, and by numbering them anew."""
+"""Walks over a graph: one that merges its nodes, and one that lists them by distance."""
 
 import numpy as np
 
-from repsc.native import kernel, parallel_map, prefetch, signed, spans, tight_kernel
+from repsc.native import kernel, prefetch, signed
 from repsc.refine.kernels.links import Links
 
 # How many nodes ahead a walk in no order asks for its memory.
 _LOOK_AHEAD = 8
-_SPAN = 1 << 17
 
 
 @kernel
@@ -43,31 +42,6 @@ def contract(edges: Links, coarse_of: np.ndarray, count: int) -> Links:
             amounts[position], totals[items[position]] = totals[items[position]], 0
         totals[coarse], starts[coarse + 1] = 0, length
     return Links(starts, items[:length], amounts[:length])
-
-
-def renumbered(edges: Links, order: np.ndarray, place: np.ndarray) -> Links:
-    """Node order[i] becomes node i. `place` is the inverse of `order`. Rows are not sorted."""
-    starts = np.zeros_like(edges.starts)
-    np.cumsum(np.diff(edges.starts)[order], out=starts[1:])
-    new = Links(starts, np.empty_like(edges.items), np.empty_like(edges.amounts))
-    parallel_map(lambda span: _copy_rows(edges, order, place, new, *span), spans(len(order), _SPAN))
-    return new
-
-
-@tight_kernel
-def _copy_rows(edges: Links, order: np.ndarray, place: np.ndarray, new: Links, first: int, stop: int) -> None:
-    for node in range(first, stop):
-        prefetch(edges.starts, signed(order[min(node + 2 * _LOOK_AHEAD, stop - 1)]))
-        ahead = signed(edges.starts[order[min(node + _LOOK_AHEAD, stop - 1)]])
-        prefetch(edges.items, ahead)
-        prefetch(edges.amounts, ahead)
-        offset = signed(edges.starts[order[node]]) - signed(new.starts[node])
-        for position in range(signed(new.starts[node]), signed(new.starts[node + 1])):
-            new.items[position] = edges.items[position + offset]
-            new.amounts[position] = edges.amounts[position + offset]
-    # In a loop of their own, these look-ups do not wait for each other.
-    for position in range(new.starts[first], new.starts[stop]):
-        new.items[position] = place[new.items[position]]
 
 
 @kernel

@@ -4,6 +4,8 @@ Many nodes move at once, some at a loss and all without regard to the bounds, an
 That carries a hub across together with its leaves, which no sequence of balanced single moves does.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from repsc.native import inlined, kernel
@@ -23,6 +25,13 @@ from repsc.refine.multilevel.kernels.partition import (
 
 _NO_CANDIDATE = -(2**62)
 _TIE_BITS = 20
+# From bold to greedy: hubs need the first, and meshes the last.
+_TOLERANCES = 0.75, 0.375, 0.0
+
+
+class Patience(NamedTuple):
+    iterations: int  # in a row, each of which saves less than `progress`
+    progress: float  # a share of the cut
 
 
 @inlined
@@ -46,17 +55,14 @@ def jet(
     partition: Partition,
     bounds: Bounds,
     heap: Heap,
-    tolerances: np.ndarray,
-    patience: int,
-    progress: float,
+    patience: Patience,
     budget: int,
     seed: int,
 ) -> int:
     """Leaves the best partition that it met, and returns that one's weight out of bounds.
 
     A node is a candidate if it would lose less than a tolerance times its weight towards its own block. Each
-    tolerance is used until `patience` iterations in a row have failed to save the share `progress` of the cut, or
-    its part of the `budget` of work is spent.
+    tolerance is used until the `patience` runs out, or its part of the `budget` of work is spent.
     """
     n = len(partition.labels)
     active = partition.active
@@ -68,10 +74,10 @@ def jet(
     least_cut = totals[CUT]
     iteration = 0
     random = np.uint64(seed)
-    for stage, tolerance in enumerate(tolerances):
+    for stage, tolerance in enumerate(_TOLERANCES):
         fruitless = 0
-        stop = totals[WORK] + max(budget - totals[WORK], 1) / (len(tolerances) - stage)
-        while fruitless < patience and totals[WORK] < stop:
+        stop = totals[WORK] + max(budget - totals[WORK], 1) / (len(_TOLERANCES) - stage)
+        while fruitless < patience.iterations and totals[WORK] < stop:
             count, iteration = 0, iteration + 1
             for node in active[: totals[ACTIVE]]:
                 rate(graph, partition, node)
@@ -91,7 +97,8 @@ def jet(
                     moved_in[node] = iteration
             totals[WORK] += 2 * totals[ACTIVE]
             left = rebalance(graph, partition, bounds, heap)
-            fruitless = 0 if (left, totals[CUT]) < (least_left, int((1 - progress) * least_cut)) else fruitless + 1
+            has_gained = (left, totals[CUT]) < (least_left, int((1 - patience.progress) * least_cut))
+            fruitless = 0 if has_gained else fruitless + 1
             if (left, totals[CUT]) <= (least_left, least_cut):
                 least_left, least_cut = left, totals[CUT]
                 for node in active[: totals[ACTIVE]]:
