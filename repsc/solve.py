@@ -17,6 +17,7 @@ from repsc.rules.audit import faults, wave_faults
 from repsc.rules.rules import NOWHERE
 from repsc.spectral.budget import LARGE
 from repsc.spectral.constraint.cache import BasisCache
+from repsc.spectral.eigen.aggregation import is_local
 
 
 def solve(problem: Problem, *, cache: BasisCache | None = None, listener: Listener | None = None) -> Result:
@@ -35,7 +36,9 @@ def solve(problem: Problem, *, cache: BasisCache | None = None, listener: Listen
         cache=cache,
         progress=progress,
     )
-    start, prepared = side_by_side(spectral_step, partial(_prepared, problem), threaded=len(degrees) >= LARGE)
+    # On other graphs the spectral step keeps every core busy, and needs the memory.
+    leaves_a_core_idle = len(degrees) >= LARGE and is_local(problem.graph)
+    start, prepared = side_by_side(spectral_step, partial(_prepared, problem), threaded=leaves_a_core_idle)
     chance, model = prepared
     labels, origin, notices = start.labels, "spectral", [*problem.notices, *start.notices]
     if model:
@@ -67,7 +70,7 @@ def solve(problem: Problem, *, cache: BasisCache | None = None, listener: Listen
 
 
 def _prepared(problem: Problem) -> tuple[Chance, Model | None]:
-    """All that later stages need besides the spectral clusters. That step often leaves a core idle."""
+    """All that later stages need besides the spectral clusters."""
     return Chance.of(problem), model_of(problem) if problem.options.refined else None
 
 

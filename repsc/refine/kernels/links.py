@@ -6,12 +6,13 @@ import numpy as np
 import scipy.sparse as sp
 
 from repsc.graphs.rows import Rows
-from repsc.native import inlined, signed
+from repsc.native import inlined, prefetch, signed
 
 NO_TABLE = -1
 
 _FREE_TABLE_CELLS = 1 << 21
 _CELLS_PER_ITEM = 8
+_AHEAD = 32  # items
 
 
 class Links(NamedTuple):
@@ -61,6 +62,13 @@ def table_offsets(lengths: np.ndarray, widths: np.ndarray | int, needed: np.ndar
 @inlined
 def length_of(links: Links, row: int) -> int:
     return signed(links.starts[row + 1]) - signed(links.starts[row])
+
+
+@inlined
+def value_at(links: Links, position: int, values: np.ndarray) -> int:
+    """The value of the item at this position, for a pass over all rows. It asks early for those to come."""
+    prefetch(values, signed(links.items[min(signed(position) + _AHEAD, len(links.items) - 1)]))
+    return values[links.items[position]]
 
 
 @inlined

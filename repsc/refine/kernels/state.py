@@ -9,7 +9,7 @@ import numpy as np
 
 from repsc.native import inlined, parallel_map, prefetch, signed, spans, tight_kernel, unsigned
 from repsc.refine.kernels.level import COPIES, KIND, SIZE, SPREAD, TABLE, Level, permitted
-from repsc.refine.kernels.links import NO_TABLE
+from repsc.refine.kernels.links import NO_TABLE, value_at
 from repsc.refine.kernels.rule_rows import TOLERATED, Tallies
 from repsc.refine.kernels.tiers import amounts_in
 from repsc.refine.kernels.traffic import add_up_row_cut
@@ -147,7 +147,7 @@ def _add_up_edges(level: Level, state: State, columns: np.ndarray, first: int, s
     for unit in range(first, stop):
         offset, degree = level.gain_offsets[unit], 0
         for position in range(edges.starts[unit], edges.starts[unit + 1]):
-            column = columns[edges.items[position]]
+            column = value_at(edges, position, columns)
             degree += edges.amounts[position]
             leaving += edges.amounts[position] * (column != columns[unit])
             if offset != NO_TABLE:

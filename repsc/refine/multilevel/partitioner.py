@@ -20,7 +20,7 @@ from repsc.refine.multilevel.kernels.partition import CUT, WORK, Bounds, Partiti
 _MOST_CANDIDATES = 16
 _CANDIDATES_SHARE = 0.3
 # Refinement may take so many passes over the graph, and on a small one this much work.
-PASSES = 60
+_PASSES = 60
 _LEAST_WORK = 2e7
 # Runs of losing moves on a mesh are about eight iterations long. On a large graph, waiting for them is most of the job.
 _PATIENT = Patience(iterations=8, progress=0.001)
@@ -51,7 +51,7 @@ def _cycle(
 
     graphs, maps = hierarchy(finest, bounds.k, cells, rng)
     starts = [_grown(graphs[-1], bounds.k, rng) for _ in range(candidates_on(graphs[-1]))]
-    work_left = max(PASSES * finest.size, _LEAST_WORK)
+    work_left = max(_PASSES * finest.size, _LEAST_WORK)
     while True:
         # An iteration gains more on a coarse level, so those get more than their size's share.
         claims = np.sqrt([graph.size for graph in graphs])

@@ -9,11 +9,13 @@ from repsc.chance import Chance
 from repsc.metrics import cut_metrics, spread_of
 from repsc.refine.effort import TINY, Effort
 from repsc.refine.kernels.level import Level
+from repsc.refine.kernels.links import Links
 from repsc.refine.kernels.state import overload
 from repsc.refine.model.finest_level import Model
 from repsc.refine.multilevel.coarsening import has_local_structure
+from repsc.refine.multilevel.kernels.looseness import looseness
 from repsc.refine.multilevel.kernels.partition import Bounds, WeightedGraph
-from repsc.refine.multilevel.partitioner import PASSES, partition
+from repsc.refine.multilevel.partitioner import partition
 from repsc.refine.pairing import paired
 
 # Node weights add up to at most this many bits, so that floats hold their sums exactly.
@@ -22,8 +24,9 @@ _WEIGHT_BITS = 40
 _SIZE_SLACK = 0.5
 # Where this share of the weight is cut, hardly any node lies far from the cut.
 _ALL_NEAR_THE_CUT = 0.15
-# Spectral clusters are fair if less than this share of the members has to move.
-_FAIR = 0.005
+# Clusters are settled if less than this share of a sample of nodes would gain by a move.
+_SETTLED = 0.08
+_SAMPLE = 20_000
 
 
 class Start(NamedTuple):
@@ -38,14 +41,8 @@ class Start(NamedTuple):
 
 
 class _Forecast(NamedTuple):
-    cut: float  # as a share of all weight
     excess: float
-    overshoot: float  # the share of the sets' members that have to move
-
-    @property
-    def cut_at_target(self) -> float:
-        """Moving a share of the members costs at most about the same share of the weight."""
-        return self.cut + self.overshoot
+    cut: float  # as a share of all weight, once the target is met
 
 
 def best_start(model: Model, spectral: Start, chance: Chance, effort: Effort, seed: int) -> Start:
@@ -63,19 +60,16 @@ def best_start(model: Model, spectral: Start, chance: Chance, effort: Effort, se
     edges = paired(level).edges
     if not len(edges.items):
         return spectral
-    # Where there is local structure, spectral clusters can be a local optimum and still poor.
-    if not has_local_structure(edges) and (urgency >= 1 or effort.bound(level) < PASSES * level.size):
+    if urgency == 1 and _looks_planted(edges, spectral, level.k):
         return trusted
 
     def forecast(labels: np.ndarray) -> _Forecast:
         by_node = model.node_labels(labels)
         excess = spread_of(problem.sets, by_node, rules.shares).excess.sum()
         cut = cut_metrics(problem.graph, by_node, rules.cluster_count, rules.traffic)["cut_fraction"]
-        return _Forecast(cut, excess, urgency * max(excess - chance.excess, 0) / members)
+        # Moving a share of the members costs at most about the same share of the weight.
+        return _Forecast(excess, cut + urgency * max(excess - chance.excess, 0) / members)
 
-    theirs = forecast(spectral.labels)
-    if is_plain and urgency and theirs.overshoot < _FAIR and theirs.cut > 2 * _ALL_NEAR_THE_CUT:
-        return trusted  # fair clusters, and no short boundary to straighten
     weights, bounds = _loads(level, rules.cluster_count)
     if is_plain:
         bounds = _narrowed(bounds, weights.sum() / bounds.k, _SIZE_SLACK * chance.excess / members, urgency)
@@ -83,7 +77,7 @@ def best_start(model: Model, spectral: Start, chance: Chance, effort: Effort, se
     if found.imbalance and overload(level, level.loads(found.labels)):  # lumpy units can leave a block empty
         return spectral
     ours = forecast(found.labels)
-    is_better = ours.cut_at_target < theirs.cut_at_target
+    is_better = ours.cut < forecast(spectral.labels).cut
     if not is_plain:
         return spectral._replace(name="multilevel", labels=found.labels) if is_better else spectral
     if urgency and not is_better:
@@ -91,11 +85,19 @@ def best_start(model: Model, spectral: Start, chance: Chance, effort: Effort, se
     return trusted._replace(
         name="multilevel",
         labels=found.labels,
-        cut=min(ours.cut_at_target, spectral.cut),
+        cut=min(ours.cut, spectral.cut),
         least_cut=found.cut,
         least_cut_excess=ours.excess,
-        unsettled=1.0 if level.has_homes else min(ours.cut_at_target / _ALL_NEAR_THE_CUT, 1),
+        unsettled=1.0 if level.has_homes else min(ours.cut / _ALL_NEAR_THE_CUT, 1),
     )
+
+
+def _looks_planted(edges: Links, spectral: Start, k: int) -> bool:
+    """Whether the clusters are settled, and have no short boundary that could be crooked, as on a mesh."""
+    if spectral.cut <= 2 * _ALL_NEAR_THE_CUT and has_local_structure(edges):
+        return False
+    sample = min(len(spectral.labels), _SAMPLE)
+    return bool((looseness(edges, spectral.labels.astype(np.uint32), k, 0, sample) > 0).mean() < _SETTLED)
 
 
 def _loads(level: Level, k: int) -> tuple[np.ndarray, Bounds]:

@@ -3,7 +3,7 @@
 import numpy as np
 
 from repsc.native import kernel
-from repsc.refine.kernels.links import Links
+from repsc.refine.kernels.links import Links, value_at
 
 INTERIOR = -1.0
 
@@ -18,7 +18,7 @@ def looseness(edges: Links, labels: np.ndarray, k: int, first: int, stop: int) -
     for node in range(first, stop):
         own, most = labels[node], 0
         for position in range(edges.starts[node], edges.starts[node + 1]):
-            block = labels[edges.items[position]]
+            block = value_at(edges, position, labels)
             towards[block] += edges.amounts[position]
             most = max(most, towards[block] * (block != own))
         inside = towards[own]
