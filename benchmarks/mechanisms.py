@@ -30,8 +30,8 @@ from repsc.generators import Instance
 from repsc.native import core_count, thread_limit
 from repsc.problem import Problem
 from repsc.refine import anneal, refiner, search
-from repsc.refine.kernels.metropolis import Extras
 from repsc.refine.kernels.state import seed_from
+from repsc.refine.multilevel import partitioner
 from repsc.refine.runs import Outcome
 from repsc.solve import solve
 from repsc.warm import warm_up
@@ -96,7 +96,7 @@ def _kind_of(run: Callable) -> str:
 
 
 def _without_extra(name: str) -> AbstractContextManager:
-    return patch.object(anneal, "Extras", lambda *rates: Extras(*rates)._replace(**{name: 0.0}))
+    return patch.object(anneal, "_EXTRAS", anneal._EXTRAS._replace(**{name: 0.0}))
 
 
 SWITCHES: dict[str, Callable[[], AbstractContextManager]] = {
@@ -109,11 +109,11 @@ SWITCHES: dict[str, Callable[[], AbstractContextManager]] = {
     "runs from the start": partial(_without_kinds, "from_the_start"),
     "tabu search": partial(patch.object, search, "_TABU_UNITS", search.TINY),
     "partitioner": partial(patch.object, refiner, "best_start", lambda model, spectral, *others: spectral),
+    "its many starts": partial(patch.object, partitioner, "_MOST_CANDIDATES", 1),
     "polish": partial(patch.object, search, "is_final", lambda *arguments: False),
     "breakout": partial(patch.object, anneal, "_BREAKOUT", 0),
     "set heat": partial(patch.object, anneal, "_SET_HEAT", 0.0),
     "tether": partial(patch.object, anneal, "_MOST_TETHER", 0.0),
-    "late rise": partial(patch.object, anneal, "_LATE_RISE", 0.0),
 }
 
 

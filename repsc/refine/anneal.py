@@ -17,19 +17,21 @@ from repsc.refine.kernels.windows import fit_windows
 from repsc.refine.temperatures import Temperatures
 
 # Penalties adapt between steps. A step holds a sweep, and enough work for the interpreter's share to be small.
-_FEWEST_STEPS, _MOST_STEPS, _STEP_OVERHEAD = 12, 100, 150_000
-# With fewer steps than this, each adjustment is larger by as much.
-_STEPS_TO_ADAPT = 30
+_STEPS = 12, 100
+_STEP_OVERHEAD = 150_000
+_EXTRAS = Extras(swaps=0.25, convoys=0.1)
 # Leaving no excess at all is a rugged problem of its own, and gets its own heat, which falls to a share of that.
-_SET_HEAT, _SET_COOLING = 0.4, 0.25
-# A swap or a convoy is tried more often while its yield, relative to all work, is above this.
-_USEFUL_YIELD = 0.07
-# A broken bound's penalty grows so much a step, and more at the end, so that little is left to repair.
-_RISE, _LATE_RISE, _FALL = 1.1, 0.4, 0.9
+_SET_HEAT = 0.4
+_SET_COOLING = 0.25
+# A bound's penalty changes so much a step, while it is broken and while it holds.
+_RISE = 1.1
+_FALL = 0.9
 # Where overload is nearly free, one cluster can swallow the rest in a step. Breaches are dearer still to repair.
-_LEAST_LOAD_PENALTY, _LEAST_RULE_PENALTY = 0.1, 0.5
-# Sets that end below their balance get so many times the work of the quench, and grow dearer at this pace.
-_BREAKOUT, _BREAKOUT_PACE = 8, 3
+_LEAST_LOAD_PENALTY = 0.1
+_LEAST_RULE_PENALTY = 0.5
+# Sets that end below their balance get so many times the work of the quench, and grow dearer faster.
+_BREAKOUT = 8
+_BREAKOUT_RISE = _RISE**3
 # While it is hot, a move may cost up to so many times its price.
 _MOST_TETHER = 10
 # Load that is already out of bounds outweighs every gain, but no hard rule.
@@ -45,15 +47,14 @@ class Feedback:
         self._lowest = lowest
         self._step = 0.05
 
-    def adjust(self, up: bool, pace: float) -> None:
+    def adjust(self, up: bool) -> None:
         size = abs(self._step) * (1.3 if (self._step > 0) == up else 0.5)
-        self._step = min(max(size, 0.02 * pace), 0.2 * pace) * (1 if up else -1)
+        self._step = min(max(size, 0.02), 0.2) * (1 if up else -1)
         self.value = max(min(self.value * math.exp(self._step), self.highest), self._lowest)
 
 
 class _Step(NamedTuple):
     along: float  # from 0 to 1
-    pace: float  # how much faster penalties must change, for lack of steps
     work: float
 
 
@@ -70,12 +71,10 @@ class _SoftBounds:
         state.load_penalty[:] = self._load * per_load
         state.tallies.penalty[:] = self._rule * per_row
 
-    def adjust(self, level: Level, state: State, step: _Step) -> None:
-        rise = (_RISE + _LATE_RISE * step.along**4) ** step.pace
-        fall = _FALL**step.pace
+    def adjust(self, level: Level, state: State) -> None:
         breached = state.tallies.violations > level.rules.rows[:, TOLERATED]
-        self._load = self._load * np.where(misfit(level, state.loads) > 0, rise, fall)
-        self._rule = self._rule * np.where(breached, rise, fall)
+        self._load = self._load * np.where(misfit(level, state.loads) > 0, _RISE, _FALL)
+        self._rule = self._rule * np.where(breached, _RISE, _FALL)
 
 
 class Annealer:
@@ -86,8 +85,6 @@ class Annealer:
         self._tick = tick
         self._excess = Feedback(excess_penalty, max(goal.least_penalty, 1e-3 * goal.parity), self._highest_penalty(0))
         self._move = Feedback(0.3 * goal.node_weight, goal.move_penalty, max(goal.weight, goal.move_penalty))
-        self._swaps = Feedback(0.25, 0.03, 1)
-        self._convoys = Feedback(0.25, 0.02, 0.5)
         self._bounds = _SoftBounds()
 
     @property
@@ -107,7 +104,7 @@ class Annealer:
             set_heat = (goal.target == 0) * max(self._excess.value - goal.least_penalty, 0) * heat.set_noise
             set_heat *= _SET_HEAT * _SET_COOLING**step.along
             temperature = math.hypot(hot * (heat.frozen / hot) ** step.along, set_heat)
-            penalties = self._penalties(level, state, step)
+            penalties = self._penalties(level, state)
             if soft:
                 warmth = 0.1 * temperature
                 per_load = nodes_per_load * (heat.node_weight + warmth)
@@ -115,9 +112,9 @@ class Annealer:
                 penalties = penalties._replace(overload=1.0, breach=1.0)
             self._sweep(level, state, buckets, penalties, temperature, step, valid)
             self._excess.highest = self._highest_penalty(step.along)
-            self._excess.adjust(state.totals[EXCESS] > goal.target, step.pace)
+            self._excess.adjust(state.totals[EXCESS] > goal.target)
             if soft:
-                self._bounds.adjust(level, state, step)
+                self._bounds.adjust(level, state)
         state.load_penalty[:] = nodes_per_load
         state.tallies.penalty[:] = 1
         return temperature
@@ -127,7 +124,7 @@ class Annealer:
         goal, buckets = self._goal, Buckets.blank(level)
         valid = overload(level, state.loads) == 0
         for step in _steps(level, work):
-            penalties = self._penalties(level, state, step)
+            penalties = self._penalties(level, state)
             self._sweep(level, state, buckets, penalties, hot * (cold / hot) ** step.along, step, valid)
         if goal.balance_is_asked and goal.min_balance:
             self._break_out(level, state, buckets, cold, _BREAKOUT * work, valid)
@@ -141,11 +138,11 @@ class Annealer:
         self, level: Level, state: State, buckets: Buckets, temperature: float, work: float, valid: bool
     ) -> None:
         """Makes the sets that still miss their balance dearer after every sweep, until none does."""
-        step = _Step(along=1, pace=_BREAKOUT_PACE, work=sweep_work(level) + level.size)
+        step = _Step(along=1, work=sweep_work(level) + level.size)
         for _ in range(int(work / (step.work + _STEP_OVERHEAD / 8))):
             if not fit_windows(level, state, self._goal.min_balance):
                 return
-            penalties = self._penalties(level, state, step)
+            penalties = self._penalties(level, state, _BREAKOUT_RISE)
             self._sweep(level, state, buckets, penalties, temperature, step, valid)
 
     def _highest_penalty(self, along: float) -> float:
@@ -154,11 +151,11 @@ class Annealer:
             return HIGHEST_PENALTY * self._goal.parity
         return max(3 * self._goal.least_penalty, 3 * (HIGHEST_PENALTY / 3) ** along**4 * self._goal.parity)
 
-    def _penalties(self, level: Level, state: State, step: _Step) -> Penalties:
+    def _penalties(self, level: Level, state: State, rise: float = _RISE) -> Penalties:
         goal = self._goal
         penalties = goal.penalties(self._excess.value * goal.spreads, overload=_STRICT)
         if goal.min_balance:
-            fit_windows(level, state, goal.min_balance, _RISE**step.pace)
+            fit_windows(level, state, goal.min_balance, rise)
             penalties = penalties._replace(window=goal.window_penalty * goal.parity)
         return penalties._replace(move=self._move.value) if goal.limits_moves else penalties
 
@@ -175,11 +172,8 @@ class Annealer:
         # In the heat, so many other clusters would draw each unit from home, and few would find their way back.
         tether = min((math.log(level.k) + 1.5) * temperature, _MOST_TETHER * self._goal.move_penalty)
         penalties = penalties._replace(move=max(penalties.move, tether))
-        rates = Extras(float(self._swaps.value), float(self._convoys.value))
-        yields = metropolis(level, state, buckets, penalties, temperature, int(step.work) + 1, valid, rates)
-        self._swaps.adjust(yields.swaps > _USEFUL_YIELD, 2 * step.pace)
-        self._convoys.adjust(yields.convoys > _USEFUL_YIELD, 2 * step.pace)
-        self._move.adjust(state.totals[MOVES] > 0.98 * penalties.max_moves - 1, step.pace)
+        metropolis(level, state, buckets, penalties, temperature, int(step.work) + 1, valid, _EXTRAS)
+        self._move.adjust(state.totals[MOVES] > 0.98 * penalties.max_moves - 1)
         self._tick(step.work)
 
 
@@ -198,6 +192,5 @@ def sweep_work(level: Level) -> float:
 
 
 def _steps(level: Level, work: float) -> Iterator[_Step]:
-    count = min(max(int(work / (sweep_work(level) + _STEP_OVERHEAD)), _FEWEST_STEPS), _MOST_STEPS)
-    pace = max(1.0, _STEPS_TO_ADAPT / count)
-    return (_Step(index / (count - 1), pace, work / count) for index in range(count))
+    count = int(np.clip(work / (sweep_work(level) + _STEP_OVERHEAD), *_STEPS))
+    return (_Step(index / (count - 1), work / count) for index in range(count))

@@ -10,12 +10,14 @@ from repsc.refine.multilevel.band import band
 from repsc.refine.multilevel.start import Start
 from repsc.refine.runs import Origin, Outcome, Runner
 
-# Sweeps over the band. A partition has yet to trade members for its target, where spectral clusters that are right
-# need only lose the errors of their rounding. A large level affords no more than those.
-_SWEEPS = {"multilevel": 6, "spectral": 2}
+# Spectral clusters that are right need only lose the errors of their rounding, in the fewest sweeps over the band.
+# A partition has yet to trade members for its target, and gets as many as this work pays for.
+_FEWEST_SWEEPS = 2
+_MOST_SWEEPS = 40
+_TRADING_WORK = 3e6
 # Spectral clusters are right if less than this share of the units moves.
 _CONFIRMED = 0.02
-# A partition is the answer if spreading adds at most this share to its cut. On a large level longer runs seldom pay.
+# The search ends if spreading adds at most this share to the least cut. On a large level longer runs seldom pay.
 _REGRET, _REGRET_WHEN_LARGE = 0.05, 0.15
 _HUB = 10  # times the mean degree
 
@@ -23,8 +25,11 @@ _HUB = 10  # times the mean degree
 def polished(runner: Runner, name: str, valid: np.ndarray, seed: int) -> Outcome:
     """Within the rules, and on the band around the boundary."""
     level = runner.level._replace(movable=band(runner.level, valid))
-    hot = runner.heat.critical if name == "multilevel" else runner.heat.frozen
-    work = sweep_work(level) * _SWEEPS["spectral" if level.size > LARGE else name]
+    hot = runner.heat.frozen
+    work = _FEWEST_SWEEPS * sweep_work(level)
+    if name == "multilevel":
+        hot = runner.heat.critical
+        work = float(np.clip(_TRADING_WORK, work, _MOST_SWEEPS * sweep_work(level)))
     origin = Origin(name, valid, runner.goal.least_penalty)
     return replace(runner, level=level).flat(origin, work, seed, hot=hot, soft=False)
 
@@ -32,7 +37,7 @@ def polished(runner: Runner, name: str, valid: np.ndarray, seed: int) -> Outcome
 def is_final(runner: Runner, start: Start, found: Outcome, effort: Effort) -> bool:
     if not found.valid or found.score.overshoot or found.score.misses or not effort.least_gain:
         return False
-    if start.name == "spectral":
+    if start.least_cut is None:
         return bool((found.labels != start.labels).mean() < _CONFIRMED)
     large = runner.level.size > LARGE
     degrees = runner.level.edges.lengths()

@@ -64,12 +64,10 @@ def _heaviest_link(level: Level, state: State, u: int, last: int, heaviest: floa
 
 
 @inlined
-def convoy(
-    level: Level, state: State, penalties: Penalties, trail: Trail, u: int, b: int, allowance: float
-) -> tuple[bool, int]:
+def convoy(level: Level, state: State, penalties: Penalties, trail: Trail, u: int, b: int, allowance: float) -> int:
     """Takes u to cluster b, and then followers that gain by it, until all of that costs less than the allowance.
 
-    If it never does, nothing changes. Returns whether it did, and the work.
+    If it never does, nothing changes. Returns the work.
     """
     a = signed(state.labels[u])
     for index in range(len(state.totals)):
@@ -96,11 +94,11 @@ def convoy(
                 break
         work += commit(level, state, change, u, ALONE, a, b)
         if follower == NOWHERE:
-            return True, work
+            return work
         u = follower
         length += 1
     for index in range(length):
         work += shift(level, state, trail.units[index], b, a)
     for index in range(len(state.totals)):
         state.totals[index] = trail.totals[index]
-    return False, work
+    return work

@@ -16,13 +16,12 @@ from repsc.rules.rules import NOWHERE
 
 # Quantiles of the exponential distribution: a look-up is several times cheaper than a logarithm.
 _EXPONENTIAL = -np.log((np.arange(2048) + 0.5) / 2048)
-# What became of a move. An idle one was made, but changed neither cut nor excess.
-_TAKEN, _IDLE, _TOO_DEAR, _BLOCKED = range(4)
-_DORMANT_SWEEPS = 63
+# What became of a move.
+_TAKEN, _TOO_DEAR, _BLOCKED = range(3)
 
 
 class Extras(NamedTuple):
-    """A number for each of the two further tries that a move may get if it is too dear alone."""
+    """Of the moves that are too dear alone, the shares that get each kind of further try."""
 
     swaps: float
     convoys: float
@@ -57,19 +56,6 @@ def _fill_buckets(buckets: Buckets, labels: np.ndarray) -> None:
 
 
 @inlined
-def _next_active(level: Level, state: State, position: int) -> tuple[int, int]:
-    """The sweep's next position in Level.movable, and how many dormant units were passed over."""
-    passed = 0
-    while True:
-        position = position + 1 if position + 1 < len(level.movable) else 0
-        u = unsigned(level.movable[unsigned(position)])
-        if not state.dormancy[u]:
-            return position, passed
-        state.dormancy[u] -= 1
-        passed += 1
-
-
-@inlined
 def _partner(level: Level, state: State, buckets: Buckets, u: int, b: int, fellow: bool) -> int:
     """A unit of cluster b to swap with: one that shares a row with u, or any."""
     row = any_of(level.memberships, u, state) if fellow else NOWHERE
@@ -97,14 +83,7 @@ def _attempt(
     if change.cost + overload >= allowance:
         return _BLOCKED if blocked else _TOO_DEAR, work + change.work
     work += change.work + commit(level, state, change, u, v, a, b)
-    return _TAKEN if change.cut or change.excess else _IDLE, work
-
-
-@inlined
-def _doze(level: Level, state: State, penalties: Penalties, u: int, own_cost: float, temperature: float) -> None:
-    """For a unit whose neighbours are all with it. If no set could pay for a move, it sits out until one leaves."""
-    most_relief = (penalties.excess + penalties.surcharge + penalties.deficit) * length_of(level.memberships, u)
-    state.dormancy[u] = _DORMANT_SWEEPS * (own_cost - most_relief > 4 * temperature)
+    return _TAKEN, work
 
 
 @tight_kernel
@@ -116,23 +95,23 @@ def metropolis(
     temperature: float,
     budget: int,
     valid: bool,
-    rates: Extras,
-) -> Extras:
-    """Spends `budget` work. Returns what the extras yield for their work, relative to all that is done.
+    extras: Extras,
+) -> None:
+    """Spends `budget` work.
 
     `valid` says that no load is out of bounds or may get there, so a misfit shows early. A move that a
-    full cluster blocks is always tried as a swap. `rates` are the shares of the others that get an extra try.
+    full cluster blocks is always tried as a swap.
     """
     until_refill = buckets.until_refill[0]
     position = below(state, len(level.movable))
-    work = taken = swaps_taken = swap_work = convoys_taken = convoy_work = 0
+    work = 0
     while work < budget and len(level.movable):
         if until_refill == 0:
             _fill_buckets(buckets, state.labels)
             until_refill = 4 * len(state.labels) + level.k
         until_refill -= 1
-        position, passed = _next_active(level, state, position)
-        work += 6 + passed // 3
+        position = position + 1 if position + 1 < len(level.movable) else 0
+        work += 6
         u = signed(level.movable[unsigned(position)])
         if level.pinned[u] != NOWHERE:
             continue
@@ -153,29 +132,14 @@ def metropolis(
         if least_cost <= allowance:
             verdict, spent = _attempt(level, state, penalties, u, ALONE, a, b, allowance, valid)
             work += spent
-            taken += verdict == _TAKEN
-        elif cut == state.degrees[u]:
-            _doze(level, state, penalties, u, own_cost, temperature)
         lot = ((bits >> 4) & 63) / 64
-        if verdict == _TOO_DEAR and 1 - lot <= rates.convoys:
-            went, spent = convoy(level, state, penalties, buckets.trail, u, b, allowance)
-            work += spent
-            taken += went
-            convoy_work += spent
-            convoys_taken += went
+        if verdict == _TOO_DEAR and 1 - lot <= extras.convoys:
+            work += convoy(level, state, penalties, buckets.trail, u, b, allowance)
             continue
-        optional = verdict == _TOO_DEAR and own_cost <= allowance and lot < rates.swaps
-        if not optional and verdict != _BLOCKED:
-            continue
-        v = _partner(level, state, buckets, u, b, optional or (bits >> 10) & 3 == 0)
-        spent = 0
-        if v != ALONE and state.labels[v] == b and level.pinned[v] == NOWHERE:
-            verdict, spent = _attempt(level, state, penalties, u, v, a, b, allowance, valid)
-        work += spent + 8
-        taken += verdict == _TAKEN
-        if optional:
-            swap_work += spent + 8
-            swaps_taken += verdict == _TAKEN
+        past_a_set = verdict == _TOO_DEAR and own_cost <= allowance and lot < extras.swaps
+        if past_a_set or verdict == _BLOCKED:
+            v = _partner(level, state, buckets, u, b, past_a_set or (bits >> 10) & 3 == 0)
+            work += 8
+            if v != ALONE and state.labels[v] == b and level.pinned[v] == NOWHERE:
+                work += _attempt(level, state, penalties, u, v, a, b, allowance, valid)[1]
     buckets.until_refill[0] = until_refill
-    work_per_move = work / (taken + 1)
-    return Extras(work_per_move * swaps_taken / (swap_work + 1), work_per_move * convoys_taken / (convoy_work + 1))

@@ -252,7 +252,6 @@ def _shift_tables(level: Level, state: State, unit: int, tier: int, source: int,
         return 0
     edges, mine = level.edges, level.memberships
     for position in range(edges.starts[unit], edges.starts[unit + 1]):
-        state.dormancy[edges.items[position]] = 0
         offset = level.gain_offsets[edges.items[position]]
         if offset >= 0:
             state.gain_table[unsigned(offset + p)] -= edges.amounts[position]

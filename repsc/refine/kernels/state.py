@@ -32,8 +32,6 @@ class State(NamedTuple):
     tallies: Tallies  # of Level.rules
     window_penalty: np.ndarray  # per row: what one member outside its window costs
     windows: np.ndarray  # int32 (rows, 2): the counts per cluster that would meet `min_balance`
-    degrees: np.ndarray  # per unit, the weight of its edges
-    dormancy: np.ndarray  # per unit, the sweeps that it may sit out unless a neighbour moves
     random: np.ndarray  # uint64: the generator's state
 
     @classmethod
@@ -54,8 +52,6 @@ class State(NamedTuple):
             tallies=Tallies.of(level.rules, labels),
             window_penalty=np.ones(len(level.rows)),
             windows=np.zeros((len(level.rows), 2), np.int32),
-            degrees=np.zeros(len(labels), np.int32),
-            dormancy=np.zeros(len(labels), np.uint8),
             random=np.array([seed], np.uint64),
         )
         _add_up(level, state)
@@ -145,14 +141,12 @@ def _add_up_edges(level: Level, state: State, columns: np.ndarray, first: int, s
     """Fills one tier of the tables of units first..stop-1, and returns their half of its cut."""
     edges, leaving = level.edges, 0
     for unit in range(first, stop):
-        offset, degree = level.gain_offsets[unit], 0
+        offset = level.gain_offsets[unit]
         for position in range(edges.starts[unit], edges.starts[unit + 1]):
             column = value_at(edges, position, columns)
-            degree += edges.amounts[position]
             leaving += edges.amounts[position] * (column != columns[unit])
             if offset != NO_TABLE:
                 state.gain_table[offset + column] += edges.amounts[position]
-        state.degrees[unit] = degree
     return leaving / 2
 
 

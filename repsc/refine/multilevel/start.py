@@ -35,8 +35,8 @@ class Start(NamedTuple):
     cut: float  # as a share of all weight, once it spreads
     cells: tuple[np.ndarray, ...] = ()  # maps to the coarse graphs that it was found on
     may_be_right: bool = False  # whether a polish could be all that it needs
-    least_cut: float = 0.0  # of the partition, in the level's weights
-    least_cut_excess: float | None = None  # of the partition, if one was made
+    least_cut: float | None = None  # of the partition if one was made, in the level's weights
+    least_cut_excess: float | None = None  # of that partition
     unsettled: float = 1.0  # about the share of the graph that lies near the cut, and so needs searching
 
 
@@ -77,14 +77,13 @@ def best_start(model: Model, spectral: Start, chance: Chance, effort: Effort, se
     if found.imbalance and overload(level, level.loads(found.labels)):  # lumpy units can leave a block empty
         return spectral
     ours = forecast(found.labels)
-    is_better = ours.cut < forecast(spectral.labels).cut
+    theirs = forecast(spectral.labels)
+    start = trusted
+    if ours.cut < theirs.cut or (is_plain and not urgency):
+        start = trusted._replace(name="multilevel", labels=found.labels)
     if not is_plain:
-        return spectral._replace(name="multilevel", labels=found.labels) if is_better else spectral
-    if urgency and not is_better:
-        return trusted._replace(least_cut_excess=ours.excess)
-    return trusted._replace(
-        name="multilevel",
-        labels=found.labels,
+        return start
+    return start._replace(
         cut=min(ours.cut, spectral.cut),
         least_cut=found.cut,
         least_cut_excess=ours.excess,
