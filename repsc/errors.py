@@ -8,7 +8,9 @@ from dataclasses import dataclass
 from typing import Any
 
 TYPE_PREFIX = "urn:repsc:problem:"
-_COMPARED, _LONGEST_COMPARED = 1000, 200  # names and their characters, in search of the nearest
+# The search for the nearest name compares so many names, of so many characters.
+_COMPARED = 1000
+_LONGEST_COMPARED = 200
 
 
 class RepscError(ValueError):

@@ -15,9 +15,11 @@ from repsc.errors import AuthenticationError, RepscError, ServiceError, Unavaila
 
 _PASSING_STATUSES = (408, 429, 502, 503, 504)
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
-_CONNECT_SECONDS, _ANSWER_SECONDS = 10, 60
+_CONNECT_SECONDS = 10
+_ANSWER_SECONDS = 60
 UPLOAD_SECONDS = 300  # the service reads a whole graph before it answers
-_FIRST_PAUSE_SECONDS, _LONGEST_PAUSE_SECONDS = 0.2, 5.0
+_FIRST_PAUSE_SECONDS = 0.2
+_LONGEST_PAUSE_SECONDS = 5.0
 
 
 class Connection:

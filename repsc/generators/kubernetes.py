@@ -6,9 +6,12 @@ from collections import Counter
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
-ZONE, HOST = "topology.kubernetes.io/zone", "kubernetes.io/hostname"
+ZONE = "topology.kubernetes.io/zone"
+HOST = "kubernetes.io/hostname"
 _REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution"
-_ZONES, _MILLICORES, _GIBIBYTES = 3, 7900, 30
+_ZONES = 3
+_MILLICORES = 7900
+_GIBIBYTES = 30
 
 
 class _Service(NamedTuple):

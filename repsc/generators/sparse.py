@@ -12,7 +12,8 @@ from repsc.generators.instance import Instance, groups_by_label, numbered
 from repsc.graphs.graph import Graph
 
 # The chance that an edge is drawn within its first node's group, and within its cluster.
-_GROUP_PULL, _CLUSTER_PULL = 0.7, 0.55
+_GROUP_PULL = 0.7
+_CLUSTER_PULL = 0.55
 
 
 def planted(

@@ -12,7 +12,8 @@ from repsc.kubernetes.terms import UNKNOWN_NAMESPACES, Term, selected
 from repsc.kubernetes.wording import bare, owner_names
 
 # Two workloads that avoid each other but not themselves need a rule for each pair. These bounds keep that linear.
-_MOST_ENTRIES_PER_POD, _MOST_ENTRIES = 32, 20_000
+_MOST_ENTRIES_PER_POD = 32
+_MOST_ENTRIES = 20_000
 
 
 def separate_by_anti_affinity(draft: Draft) -> None:

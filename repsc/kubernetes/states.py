@@ -5,7 +5,8 @@ from enum import Enum
 from repsc.kubernetes.schema import NodeObject
 
 OUT_OF_SERVICE = "node.kubernetes.io/out-of-service"
-UNREACHABLE, NOT_READY = "node.kubernetes.io/unreachable", "node.kubernetes.io/not-ready"
+UNREACHABLE = "node.kubernetes.io/unreachable"
+NOT_READY = "node.kubernetes.io/not-ready"
 
 _DOWN_TAINTS = (OUT_OF_SERVICE, UNREACHABLE, NOT_READY, "node.cloudprovider.kubernetes.io/shutdown")
 _LEAVING_TAINTS = (

@@ -17,7 +17,8 @@ from repsc.refine.multilevel.start import Start
 # The range of the penalty of excess at the default, in units of parity. Spreading that is cheaper is always bought.
 _DEFAULT_PENALTIES = 0.01, 0.5
 # Below the default that penalty falls with this power, so that it is the target that sets the pace; but never to 0.
-_FADING_POWER, _FAINTEST_PENALTY = 8, 2e-3
+_FADING_POWER = 8
+_FAINTEST_PENALTY = 2e-3
 
 
 def calibrated(

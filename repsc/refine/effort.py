@@ -12,7 +12,8 @@ TINY = 16
 # A level beyond this size affords only one pass of each phase.
 LARGE = 3_000_000
 # The bound on a phase: so many passes over a level, up to a most.
-_PASSES, _MOST_WORK = 700, 4e8
+_PASSES = 700
+_MOST_WORK = 4e8
 _FEWEST_PASSES = 10
 # Among more clusters, few rows have tables, and the same work takes over twice as long.
 _MANY_CLUSTERS = 256

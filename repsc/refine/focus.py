@@ -11,9 +11,11 @@ from repsc.refine.runs import Outcome
 from repsc.rules.rules import NOWHERE
 
 # From this size, a round is small if single moves change at most this share of the units.
-_LEAST_SIZE, _MOST_CHANGED = 200_000, 0.05
+_LEAST_SIZE = 200_000
+_MOST_CHANGED = 0.05
 # The focus has so many promising units per move, for at least so many moves.
-_CANDIDATES_PER_MOVE, _FEWEST_MOVES = 3, 100
+_CANDIDATES_PER_MOVE = 3
+_FEWEST_MOVES = 100
 
 
 def is_worth_a_focus(level: Level, goal: Goal, nearest: Outcome, effort: Effort) -> bool:

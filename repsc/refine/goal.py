@@ -21,7 +21,8 @@ _WINDOW_PENALTIES = 0.5, 8
 # Times all weight: a penalty that no cut can outweigh.
 _OUTWEIGHS_ALL = 1e4
 # In mean weights per node: what even a free move has to earn, and what a member of excess is worth beyond its move.
-_LEAST_GAIN, _LEAST_WORTH = 1e-3, 0.025
+_LEAST_GAIN = 1e-3
+_LEAST_WORTH = 0.025
 
 
 class Score(NamedTuple):

@@ -22,7 +22,8 @@ from repsc.rules.rules import NOWHERE
 from repsc.rules.together import Together
 from repsc.rules.waves import live_part, schedule
 
-_RETRIES, _PASSES = 4, 4  # searches that follow the first, and passes of single moves after each
+_RETRIES = 4  # searches that follow the first
+_PASSES = 4  # of single moves, after each
 # A retry is not worth its time for fewer stuck moves than this share, if they mend nothing.
 _NEGLIGIBLE = 0.03
 _MOST_REDIRECTED = 256

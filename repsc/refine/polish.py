@@ -18,7 +18,8 @@ _TRADING_WORK = 3e6
 # Spectral clusters are right if less than this share of the units moves.
 _CONFIRMED = 0.02
 # The search ends if spreading adds at most this share to the least cut. On a large level longer runs seldom pay.
-_REGRET, _REGRET_WHEN_LARGE = 0.05, 0.15
+_REGRET = 0.05
+_REGRET_WHEN_LARGE = 0.15
 _HUB = 10  # times the mean degree
 
 

@@ -23,7 +23,8 @@ from repsc.refine.temperatures import Temperatures
 from repsc.refine.tidying import Tidier
 
 # Shares of the bound on work: for finding where an end of `spread` lies, and for each retry under `live_moves`.
-_PILOT, _RETRY = 0.12, 0.3
+_PILOT = 0.12
+_RETRY = 0.3
 
 
 class Refiner:

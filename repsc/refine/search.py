@@ -24,16 +24,20 @@ from repsc.refine.runs import Outcome, Runner, best_of
 Run = Callable[[Outcome, float, int], Outcome]  # takes the best so far, the work and a seed
 
 # Each round is so many times as long as the last, and the first has at least so many sweeps.
-_GROWTH, _FEWEST_SWEEPS = 4, 24
-_MOST_ROUNDS, _FOCUS_SWEEPS = 4, 200
+_GROWTH = 4
+_FEWEST_SWEEPS = 24
+_MOST_ROUNDS = 4
+_FOCUS_SWEEPS = 200  # of the one round that looks only near the moves
 # A run that keeps the shape of its start begins at this multiple of the critical temperature.
 _WARM = 1.3
 # A kind of run that is this far behind the best has no part in the next round.
 _BEHIND = 0.03
 # Up to so many units and this size, a step of tabu search can weigh every move and swap.
-_TABU_UNITS, _TABU_SIZE = 128, 4000
+_TABU_UNITS = 128
+_TABU_SIZE = 4000
 # Its bound, and the work without a record after which it ends, over the fourth power of the units.
-_TABU_WORK, _TABU_IDLE = 5e7, 25
+_TABU_WORK = 5e7
+_TABU_IDLE = 25
 
 
 @dataclass(frozen=True)

@@ -19,7 +19,8 @@ _NOBODY = re.compile(
         r"aucune?|personne|nadie|ningun[oa]|ninguém|não|nessuno|nee|geen|ingen|нет|なし)\b|(0|x|false)$"
     )
 )
-_LONGEST_NAME, _MOST_WORDS = 200, 4
+_LONGEST_NAME = 200
+_MOST_WORDS = 4
 _LIKENESS = 0.7
 
 

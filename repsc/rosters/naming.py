@@ -11,7 +11,8 @@ from repsc.rosters.titles import is_about, is_about_others
 _MOST_WORDS = 6
 _PARTICLES = re.compile(r"((van|von|vom|zu|de[lnr]?|te[nr]?|d[aiou]s?|l[ae]|het|in|op|'t|v\.?d\.?)( |$))+")
 # The share of a column's cells that differ. First names alone repeat, so a title that says "name" excuses more.
-_DISTINCT, _DISTINCT_IF_TITLED = 0.85, 0.5
+_DISTINCT = 0.85
+_DISTINCT_IF_TITLED = 0.5
 
 
 def guess_name_columns(sheet: Sheet, free: list[int]) -> list[int]:

@@ -15,7 +15,8 @@ from repsc.rosters.titles import is_about, is_about_others, is_category
 ROLES: tuple[Role, ...] = get_args(Role)
 _ROWS_JUDGED = 300
 _FEW_VALUES = 6
-_LABEL_WORDS, _ANSWER_WORDS = 3, 12  # of a value that stands once, and of one that a form offered
+_LABEL_WORDS = 3  # of a value that stands once
+_ANSWER_WORDS = 12  # of one that a form offered
 _LONG_NUMBER = re.compile(r"\+?[0-9][0-9 -]{6,}|0[0-9]{2,}")
 
 

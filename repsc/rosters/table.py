@@ -14,7 +14,9 @@ from repsc.rosters.sheet import Sheet
 from repsc.rosters.titles import is_about, is_about_others
 
 _HEAD_BYTES = 1 << 16
-_LARGE_BYTES, _LARGE_ROWS = 1 << 19, 5000  # beyond these, the first rows must look like a roster's
+# Beyond these, the first rows must look like a roster's.
+_LARGE_BYTES = 1 << 19
+_LARGE_ROWS = 5000
 _ROWS_JUDGED = 500
 _MOST_COLUMNS = 500
 

@@ -21,7 +21,8 @@ _EMAIL = re.compile(r"[^@\s]{1,64}@[^@\s]+\.\w+")
 _OUT_OF = re.compile(r"\s*/\s*\d+$")  # a quiz's 7 / 10
 _UNIT = re.compile(r"(?<=\d) ?[^\W\d]{1,5}$")  # 142 cm, if no other cell has another
 _THOUSANDS = {numerals.POINT_OR_THOUSANDS: numerals.POINT, numerals.COMMA_OR_THOUSANDS: numerals.COMMA}
-_LARGEST, _LONGEST_NUMBER = 1e100, 100
+_LARGEST = 1e100
+_LONGEST_NUMBER = 100
 
 
 def plain(cell: str) -> str:

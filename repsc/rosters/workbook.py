@@ -15,7 +15,8 @@ MEDIA_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
 _NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
 _PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})([.,][0-9]+)?")
-_NARROWEST, _WIDEST = 8, 40
+_NARROWEST = 8
+_WIDEST = 40
 
 Value = str | float
 

@@ -17,7 +17,8 @@ from repsc.rules.rules import NOWHERE, Rules
 _WHOLE_FLOW = 2**29  # each pool's load, since flows are 32-bit integers
 _BISECTIONS = 60
 # Beyond so many links, a source keeps only a sample of its own, in proportion to its nodes, and never fewer.
-_MOST_LINKS, _FEWEST_LINKS = 1_000_000, 64
+_MOST_LINKS = 1_000_000
+_FEWEST_LINKS = 64
 
 
 class Pools(NamedTuple):

@@ -29,14 +29,19 @@ LARGE = 50_000  # nodes, from which the spectral step takes long enough for shor
 
 _EFFORT_SCALE = {"fast": 0.4, "normal": 1.0, "best": 4.0}
 _CALL_COST = 30_000  # the interpreter's share of a product, in rows of a panel fetched
-_ONE_PANEL, _TWO_PANELS = 12, 28  # eigenvectors, beside the spare ones
+# Eigenvectors, beside the spare ones.
+_ONE_PANEL = 12
+_TWO_PANELS = 28
 _MOST_BLOCK_ENTRIES = 2**27  # 1 GB in float64
 _MOST_BASIS_ENTRIES = 2.5e7  # 200 MB
 _PRECISE_BASIS_WORK = 1.5e11  # factorises one piece of 5,000 × 5,000
 # A rough basis may cost each product as much as the nodes' own rows do, and any job a millisecond.
-_ROUGH_ENTRIES_PER_NODE, _ROUGH_ENTRIES = 4.0, 1e6
+_ROUGH_ENTRIES_PER_NODE = 4.0
+_ROUGH_ENTRIES = 1e6
 _ROUGH_WORK_PER_ENTRY = 1500  # a square piece of that many entries has a side of about a thousand
-_FEW_CLUSTERS, _KMEANS_PAIRS = 100, 2e7  # beyond both, a pass over all points and centres outweighs the eigenvectors
+# Beyond both, a pass over all points and centres outweighs the eigenvectors.
+_FEW_CLUSTERS = 100
+_KMEANS_PAIRS = 2e7
 
 
 @dataclass(frozen=True)

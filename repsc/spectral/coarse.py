@@ -15,7 +15,9 @@ from repsc.spectral.constraint.basis import VectorBasis
 from repsc.spectral.constraint.rank import Constraint
 from repsc.spectral.eigen.aggregation import aggregate, is_local
 
-_FEWEST_CELLS, _CELLS_PER_CLUSTER = 1000, 100  # with fewer, the cells' ragged edges double the cut of a cubic mesh
+# With fewer, the cells' ragged edges double the cut of a cubic mesh.
+_FEWEST_CELLS = 1000
+_CELLS_PER_CLUSTER = 100
 _SHRINKAGE = 8  # about so many nodes of a mesh make a cell
 _LEAST_SHRINKAGE = 2  # less shows that only separate pieces are left
 _RANK = 28  # of the constraint on the cells: that many sets are kept exactly

@@ -4,7 +4,8 @@ import os
 import re
 
 PREFIX = "REPSC_"
-DEFAULT_HOST, DEFAULT_PORT = "127.0.0.1", 8000
+DEFAULT_HOST = "127.0.0.1"
+DEFAULT_PORT = 8000
 
 
 def variable(setting: str) -> str:

@@ -10,7 +10,9 @@ from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
 
 from repsc_worker.environment import DEFAULT_HOST, DEFAULT_PORT, PREFIX, is_injected
 
-MIB, GIB, DAY = 2**20, 2**30, 86_400
+MIB = 2**20
+GIB = 2**30
+DAY = 86_400
 CENTURY = 36_500 * DAY
 
 

@@ -13,7 +13,8 @@ WINDOW = 1 << 22
 LONGEST_ROW = 1 << 26
 QUOTED = re.compile(rb'"[^"]*"')
 _TAB, _LF, _CR, _SPACE, _QUOTE, _HASH, _PERCENT = b'\t\n\r "#%'
-_NOT_QUOTED, _UNCLOSED = -1, -2
+_NOT_QUOTED = -1
+_UNCLOSED = -2
 
 
 class Dialect(NamedTuple):

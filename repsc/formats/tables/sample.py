@@ -11,7 +11,8 @@ from repsc.formats.tables.cells import Cells, Dialect, Row, scan, strings
 from repsc.formats.tables.numerals import is_number
 
 _BYTES = 1 << 15
-_LEAST_ROWS, _MOST_ROWS = 40, 400
+_LEAST_ROWS = 40
+_MOST_ROWS = 400
 _MOST_CELLS = 1_000_000
 _SEPARATORS = rb'\s,;|"'
 

@@ -12,7 +12,8 @@ from datetime import UTC, datetime
 from repsc.errors import RepscError, quote
 from repsc.kubernetes.live.api import LEASES, Api, CutOffError, Object, RefusedError
 
-NAMESPACE, NAME = "kube-system", "repsc-rebalance"
+NAMESPACE = "kube-system"
+NAME = "repsc-rebalance"
 PATH = LEASES.path(NAMESPACE, NAME)
 
 _DURATION = 30  # seconds without a renewal, after which the holder counts as dead

@@ -10,7 +10,9 @@ from repsc.kubernetes.live.api import PODS, Api, Object
 from repsc.kubernetes.live.marks import is_going
 from repsc.kubernetes.snapshot import Pod, pod_record
 
-_FIRST_PAUSE, _LONGEST_PAUSE = 0.05, 2.0  # seconds between two looks
+# Seconds between two looks.
+_FIRST_PAUSE = 0.05
+_LONGEST_PAUSE = 2.0
 
 
 class Step(NamedTuple):

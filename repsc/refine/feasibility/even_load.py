@@ -16,7 +16,9 @@ from repsc.refine.kernels.level import Level
 from repsc.refine.kernels.state import misfit
 
 # The rungs are the powers of one of these, down to the finest. A little more under a floor is not worth moves.
-_PEAK_RUNG, _FLOOR_RUNG, _FINEST = 0.8, 0.5, 1e-3
+_PEAK_RUNG = 0.8
+_FLOOR_RUNG = 0.5
+_FINEST = 1e-3
 # A rung that more than this share of the clusters cannot reach is too fine for the demands.
 _MOST_STUCK = 0.25
 # A rung's bounds are multiples of this, so that no rounding error tells the ways apart and breaks a tie differently.

@@ -21,7 +21,8 @@ from repsc.rules.rules import NOWHERE
 
 _RETRIES = 4
 # A long repair is the last word before a refusal.
-_LONG_PER_UNIT, _MOST_LONG = 5e6, 2e9
+_LONG_PER_UNIT = 5e6
+_MOST_LONG = 2e9
 # From so many units, greedy moves go before the repair, which weighs far more moves for each that it makes.
 _GREEDY_FROM = 2000
 # In a greedy pass on the hard rules: overload comes first, and crowding alone is no reason to move.

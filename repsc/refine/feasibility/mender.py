@@ -14,15 +14,19 @@ from repsc.refine.kernels.repair import repair
 from repsc.refine.kernels.state import MOVES, State, seed_from
 
 # The work of a repair that moves each unit once, per unit. A short repair gets more, up to a most.
-ONE_MOVE, _REPAIR_PER_UNIT, _MOST_REPAIR = 3000, 2e4, 1e8
+ONE_MOVE = 3000
+_REPAIR_PER_UNIT = 2e4
+_MOST_REPAIR = 1e8
 # Tightening one bound gets this much repair, and all bounds of a kind together so much per unit.
-_WORK_PER_BOUND, _TIGHTENING_PER_UNIT = 1e6, 3e5
+_WORK_PER_BOUND = 1e6
+_TIGHTENING_PER_UNIT = 3e5
 # In repair, cut and excess weigh this much of a node's overload: enough to choose between ways to mend.
 TIE_BREAK = 0.05
 # In nodes of overload: one attempt is loath to move a node, and one is not.
 MOVE_PENALTIES = 0.3, 0.02
 # A greedy move looks at so many clusters with room, beyond those that attract it; a packing move at more.
-_SPARE_CLUSTERS, _PACKING_CLUSTERS = 32, 512
+_SPARE_CLUSTERS = 32
+_PACKING_CLUSTERS = 512
 # Far above anything else in a greedy pass: a misplaced unit is mended first.
 _MISPLACEMENT = 1e9
 _HOMING_TEMPERATURES = 0.2, 0.15, 0.1, 0.01  # in moves

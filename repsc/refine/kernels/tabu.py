@@ -18,11 +18,14 @@ from repsc.refine.kernels.state import BREACH, CUT, DEFICIT, EXCESS, MOVES, SPEN
 from repsc.refine.kernels.windows import refit
 
 # Per step. Penalties settle where a bound is broken about one step in three. Those of the sets are remembered longer.
-_RISE, _FALL, _SET_FALL = 1.2, 0.9, 0.97
+_RISE = 1.2
+_FALL = 0.9
+_SET_FALL = 0.97
 # A unit may not return to a cluster for between so many steps and twice as many. Fewer let the search cycle.
 _TENURE = 3
 # After so many steps this share of the units moves at random. Frequent small restarts beat rare large ones.
-_PATIENCE, _KICKED = 100, 0.2
+_PATIENCE = 100
+_KICKED = 0.2
 
 
 class Oscillation(NamedTuple):

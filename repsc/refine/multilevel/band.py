@@ -8,7 +8,8 @@ from repsc.refine.multilevel.kernels.contraction import breadth_first
 from repsc.refine.multilevel.kernels.looseness import INTERIOR, looseness
 
 # The band holds this share of the edges, a few rows on either side on a large mesh. Fewer save less than finding them.
-_SHARE, _FEWEST = 0.025, 10_000
+_SHARE = 0.025
+_FEWEST = 10_000
 _SPAN = 1 << 17
 
 

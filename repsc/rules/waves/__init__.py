@@ -22,7 +22,9 @@ from repsc.rules.waves.priorities import attempts
 from repsc.rules.waves.steps import Steps
 
 _LIVE_ATTEMPTS = 4  # `schedule` begins with the same ones, so it finds any order that `live_part` has found
-_MOST_ATTEMPTS, _ATTEMPTED_ENTRIES = 40, 1_000_000  # small plans can afford more
+# Small plans can afford more.
+_MOST_ATTEMPTS = 40
+_ATTEMPTED_ENTRIES = 1_000_000
 _ADAPTIVE_ROUNDS = 6
 
 

@@ -13,7 +13,8 @@ from repsc.native import inlined, tight_kernel
 from repsc.rules.waves.lines import Lines, first_served, join, leave
 from repsc.rules.waves.steps import Steps
 
-_SEEDS, _CANDIDATES = 24, 32  # tried per deadlock, and compared per step that joins a cycle
+_SEEDS = 24  # tried per deadlock
+_CANDIDATES = 32  # compared per step that joins a cycle
 _WORK = 3_000_000  # candidates compared, after which each deadlock gets one seed
 _THROTTLE_COSTS = (4.0, 1e3, 1e6)  # of overdrawing one, by its firmness, in steps that stop
 _PENDING, _CURSOR, _DONE_WORK = range(3)

@@ -12,7 +12,8 @@ from repsc.rules.waves.steps import Steps, merged_entries
 
 _NO_NEED = -(2**62)
 # A wave looks past so many turns that must wait. Only a plan of very many waves and moves feels it.
-_LOOK_AHEAD_WORK, _LOOK_AHEAD_PER_START = 50_000_000, 64
+_LOOK_AHEAD_WORK = 50_000_000
+_LOOK_AHEAD_PER_START = 64
 
 
 def waves_of(steps: Steps, ordering: Ordering) -> np.ndarray:

@@ -11,7 +11,9 @@ from repsc.graphs.rows import starts_of
 from repsc.native import inlined, tight_kernel
 
 # Work is counted in cells looked at. Each wave to be taken off gets its share, so a search that fails ends soon.
-_WORK_PER_ENTRY, _MOST_PER_WAVE, _MOST_WORK = 1_000, 8_000_000, 30_000_000
+_WORK_PER_ENTRY = 1_000
+_MOST_PER_WAVE = 8_000_000
+_MOST_WORK = 30_000_000
 _LEAST_PASSES = 10  # a plan whose cells that share cannot visit so often is left as it is
 _CANDIDATES = 32
 

@@ -14,7 +14,9 @@ from repsc.spectral.constraint.row_space import DensePart, Part, SparsePart
 # W counts as holding the constant vector when the sine of the angle between them is below this.
 CONSTANT_SINE = 1e-6
 
-_CLASS_FORM, _VECTOR_FORM = 0, 1  # what a stored basis begins with
+# What a stored basis begins with.
+_CLASS_FORM = 0
+_VECTOR_FORM = 1
 
 
 @dataclass(frozen=True, eq=False)

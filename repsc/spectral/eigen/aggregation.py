@@ -6,7 +6,8 @@ from repsc.graphs.graph import Graph
 from repsc.graphs.rows import Rows
 from repsc.native import kernel
 
-_BALLS, _BALL_SIZE = 9, 2000
+_BALLS = 9
+_BALL_SIZE = 2000
 # The share of a ball's weight that leaves it is 0.02 on a square mesh, 0.13 on a cubic one, and a third or more on a
 # random graph of degree three or more.
 _MOST_LEAK = 0.2

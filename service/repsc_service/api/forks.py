@@ -23,7 +23,9 @@ from repsc_worker.store.database import Database
 Task = Callable[[Database], bytes]
 
 # The fork's exit status says what it wrote to the pipe.
-_VALUE, _FAILURE, _TRACEBACK = 0, 3, 4
+_VALUE = 0
+_FAILURE = 3
+_TRACEBACK = 4
 _MOST_SECONDS = 600
 
 

@@ -26,7 +26,9 @@ from repsc_worker.store.database import Database
 from repsc_worker.store.records import Job, Role
 
 # Room reserved for a result: an assignment and a balance per node, a row per move, and the rest.
-_RESULT_BYTES_A_NODE, _RESULT_BYTES_A_MOVE, _RESULT_BYTES = 32, 100, 8192
+_RESULT_BYTES_A_NODE = 32
+_RESULT_BYTES_A_MOVE = 100
+_RESULT_BYTES = 8192
 
 
 def limits_of(settings: Settings) -> Limits:

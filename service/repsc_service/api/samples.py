@@ -4,7 +4,8 @@ from typing import Any
 
 _EDGES = [["a", "b"], ["b", "c"], ["a", "c"], ["c", "d"], ["d", "e"], ["e", "f"], ["d", "f"]]
 _PROBLEM = {"graph": {"edges": _EDGES}, "representation": {"groups": {"nic-0": ["a", "f"]}}}
-_WEB, _DB = ["web-1", "web-2", "web-3", "web-4"], ["db-1", "db-2"]
+_WEB = ["web-1", "web-2", "web-3", "web-4"]
+_DB = ["db-1", "db-2"]
 
 BODIES: dict[str, dict[str, Any]] = {
     "JobRequest": {

@@ -9,7 +9,9 @@ from repsc.errors import RepscError
 from repsc_service.cli import flags
 from repsc_service.cli.report import Reporter
 
-_INTERRUPTED, _PIPE_CLOSED = 130, 141  # as a shell reports SIGINT and SIGPIPE
+# As a shell reports SIGINT and SIGPIPE.
+_INTERRUPTED = 130
+_PIPE_CLOSED = 141
 
 
 def add_flags(parser: argparse.ArgumentParser) -> None:

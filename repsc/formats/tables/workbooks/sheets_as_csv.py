@@ -21,7 +21,9 @@ from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
 _MOST_SHEETS_COMPARED = 20
-_HEAD_ROWS, _HEAD_COLUMNS, _HEAD_CHARACTERS = 40, 50, 100
+_HEAD_ROWS = 40
+_HEAD_COLUMNS = 50
+_HEAD_CHARACTERS = 100
 _ROW_END = b"," * 10 + b"\n"  # room for remarks beside the table, in columns without a name
 _OPEN_TABLE = "{urn:oasis:names:tc:opendocument:xmlns:table:1.0}"
 

@@ -23,8 +23,10 @@ Templates = dict[Verb, list[str]]
 _PLACEHOLDER = re.compile(r"\{(node|from|to)\}")
 _LIKE_A_PLACEHOLDER = re.compile(r"(?<![$%{])\{[A-Za-z]+\}")
 _SHELL_OPERATORS = {"&&", "||", "|", ">", ">>", "<", "&", "2>&1"}
-_LOOK_SECONDS, _GRACE_SECONDS = 0.1, 5
-_TAIL_BYTES, _TAIL_LINES = 8192, 20
+_LOOK_SECONDS = 0.1
+_GRACE_SECONDS = 5
+_TAIL_BYTES = 8192
+_TAIL_LINES = 20
 
 
 def words_of(step: Step, templates: Templates) -> list[str]:
