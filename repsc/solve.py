@@ -71,7 +71,9 @@ def solve(problem: Problem, *, cache: BasisCache | None = None, listener: Listen
 
 def _prepared(problem: Problem) -> tuple[Chance, Model | None]:
     """All that later stages need besides the spectral clusters."""
-    return Chance.of(problem), model_of(problem) if problem.options.refined else None
+    if not problem.options.refined:
+        return Chance.of(problem), None
+    return side_by_side(partial(Chance.of, problem), partial(model_of, problem), threaded=len(problem.nodes) >= LARGE)
 
 
 def _degeneracy(labels: np.ndarray, k: int) -> list[Notice]:

@@ -15,7 +15,7 @@ from repsc.errors import InfeasibleError, NoPlacementError
 from repsc.metrics import cut_metrics
 from repsc.refine.effort import EFFORTS
 from repsc.refine.feasibility.planner import Planner
-from repsc.refine.model.finest_level import Model, model_of
+from repsc.refine.model.build import Model, model_of
 from repsc.refine.multilevel.start import Start
 from repsc.refine.refiner import Refiner
 from repsc.rules.audit import faults

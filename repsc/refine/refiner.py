@@ -13,7 +13,7 @@ from repsc.refine.goal import Goal, move_price
 from repsc.refine.kernels.level import Level
 from repsc.refine.kernels.state import State
 from repsc.refine.live import LiveMoves
-from repsc.refine.model.finest_level import Model
+from repsc.refine.model.build import Model
 from repsc.refine.multilevel.start import Start, best_start
 from repsc.refine.pairing import paired
 from repsc.refine.relabelling import relabelled

@@ -3,7 +3,7 @@
 import numpy as np
 
 from repsc.reasons import needless_moves
-from repsc.refine.model.finest_level import Model
+from repsc.refine.model.build import Model
 from repsc.refine.twins import Twins
 
 

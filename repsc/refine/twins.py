@@ -10,7 +10,7 @@ from repsc.graphs.rows import Rows
 from repsc.problem import Problem
 from repsc.refine.kernels.level import KIND, SPREAD, Level
 from repsc.refine.kernels.rule_rows import MAP, NEEDS, TERM, TOLERATED
-from repsc.refine.model.finest_level import Model
+from repsc.refine.model.build import Model
 from repsc.rules.counts import SUPPORT
 from repsc.rules.places import paired
 from repsc.rules.rules import NOWHERE, Firmness

@@ -9,7 +9,7 @@ from repsc.errors import InfeasibleError, NoPlacementError, RepscError
 from repsc.metrics import measure_placement
 from repsc.reasons import gains, needless_moves
 from repsc.reasons.moves import Moves
-from repsc.refine.model.finest_level import model_of
+from repsc.refine.model.build import model_of
 from repsc.refine.twins import Twins
 from tests.builders import machines, problem_of, ring, solved
 from tests.refine.fleets import fleet_with_traffic, services, unrefused, with_prices

@@ -10,7 +10,7 @@ from repsc.native import thread_limit
 from repsc.refine.anneal import Annealer
 from repsc.refine.goal import Goal
 from repsc.refine.kernels.state import State
-from repsc.refine.model.finest_level import model_of
+from repsc.refine.model.build import model_of
 from repsc.refine.temperatures import Temperatures
 from repsc.solve import solve
 from tests.builders import problem_of, random_graphs, ring, solved

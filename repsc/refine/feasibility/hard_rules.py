@@ -13,8 +13,8 @@ from repsc.refine.kernels.level import Level
 from repsc.refine.kernels.repair import repair
 from repsc.refine.kernels.rule_rows import ANY_VIOLATION, CEILING, TERM, TOLERATED, Tallies
 from repsc.refine.kernels.state import BREACH, MOVES, State, misfit, overload, seed_from
+from repsc.refine.model.build import Model
 from repsc.refine.model.counting import HARD_WEIGHT
-from repsc.refine.model.finest_level import Model
 from repsc.rules.audit import breaches
 from repsc.rules.refusals import BEST_EFFORT_HINT, fewest_moves
 from repsc.rules.rules import NOWHERE

@@ -20,7 +20,7 @@ from repsc.refine.kernels.level import Level
 from repsc.refine.kernels.moves import FORBIDDEN
 from repsc.refine.kernels.rule_rows import ANY_VIOLATION, CEILING, TERM, TOLERATED, Tallies
 from repsc.refine.kernels.state import overload
-from repsc.refine.model.finest_level import Model
+from repsc.refine.model.build import Model
 from repsc.refine.relabelling import relabelled
 from repsc.rules.refusals import refuse_impossible
 from repsc.rules.rules import NOWHERE

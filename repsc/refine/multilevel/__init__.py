@@ -1,1 +1,1 @@
-"""The hierarchy of ever coarser graphs, and the search on it."""
+"""The multilevel partitioner, and the start that it gives the search."""

@@ -11,7 +11,7 @@ from repsc.refine.effort import TINY, Effort
 from repsc.refine.kernels.level import Level
 from repsc.refine.kernels.links import Links
 from repsc.refine.kernels.state import overload
-from repsc.refine.model.finest_level import Model
+from repsc.refine.model.build import Model
 from repsc.refine.multilevel.coarsening import has_local_structure
 from repsc.refine.multilevel.kernels.looseness import looseness
 from repsc.refine.multilevel.kernels.partition import Bounds, WeightedGraph

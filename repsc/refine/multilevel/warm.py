@@ -6,7 +6,6 @@ import scipy.sparse as sp
 from repsc.refine.effort import EFFORTS
 from repsc.refine.kernels.links import Links
 from repsc.refine.multilevel.kernels.clustering import two_step_overlap
-from repsc.refine.multilevel.kernels.contraction import breadth_first
 from repsc.refine.multilevel.kernels.looseness import looseness
 from repsc.refine.multilevel.kernels.partition import Bounds, WeightedGraph
 from repsc.refine.multilevel.partitioner import partition
@@ -20,4 +19,3 @@ def warm_up() -> None:
     found = partition(graph, Bounds(2, n // 2, n // 2), (), 0, EFFORTS["fast"])
     looseness(edges, found.labels.astype(np.uint32), 2, 0, n)
     two_step_overlap(edges)
-    breadth_first(edges, np.zeros(1, np.int32), n)

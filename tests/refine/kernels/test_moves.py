@@ -16,7 +16,7 @@ from repsc.refine.kernels.rule_rows import CEILING, TERM
 from repsc.refine.kernels.rule_rows import TABLE as RULE_TABLE
 from repsc.refine.kernels.state import BREACH, CUT, DEFICIT, EXCESS, MOVES, OUTSIDE, SPENT, VIOLATION, State, overload
 from repsc.refine.kernels.windows import fit_windows
-from repsc.refine.model.finest_level import model_of
+from repsc.refine.model.build import model_of
 from repsc.refine.pairing import paired
 from repsc.rules.counts import SKEW
 from repsc.rules.crowding import crowding

@@ -1,13 +1,11 @@
 import numpy as np
 import pytest
-from scipy.sparse.csgraph import dijkstra
 
 from repsc.native import kernel
 from repsc.refine.kernels.heap import Heap, pop, push
 from repsc.refine.multilevel.coarsening import contracted, hierarchy
 from repsc.refine.multilevel.kernels.balancer import rebalance
 from repsc.refine.multilevel.kernels.clustering import two_step_overlap
-from repsc.refine.multilevel.kernels.contraction import breadth_first
 from repsc.refine.multilevel.kernels.growing import grow
 from repsc.refine.multilevel.kernels.jet import Patience, jet
 from repsc.refine.multilevel.kernels.looseness import looseness
@@ -52,17 +50,6 @@ def test_contraction_is_the_product_with_the_map(seed):
     assert np.array_equal(coarse.edges.matrix(11).toarray(), expected)
     assert len(coarse.edges.items) == np.count_nonzero(expected)
     assert np.array_equal(coarse.weights, graph.weights @ member)
-
-
-@seeds
-def test_breadth_first_lists_every_node_by_its_distance(seed):
-    graph, matrix = random_graph(np.random.default_rng(seed))
-    sources = np.array([5, 2], np.int32)
-    order = breadth_first(graph.edges, sources, graph.size)
-    distances = dijkstra(matrix, indices=sources, unweighted=True, min_only=True)[order].tolist()
-    assert sorted(order) == list(range(len(matrix))) and distances == sorted(distances)
-    short = breadth_first(graph.edges, sources, 3)
-    assert len(short) < len(order) and np.array_equal(short, order[: len(short)])
 
 
 @seeds

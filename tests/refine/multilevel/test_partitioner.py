@@ -6,7 +6,7 @@ import pytest
 from repsc import generators
 from repsc.native import thread_limit
 from repsc.refine.effort import EFFORTS
-from repsc.refine.model.finest_level import model_of
+from repsc.refine.model.build import model_of
 from repsc.refine.multilevel.kernels.partition import Bounds, WeightedGraph
 from repsc.refine.multilevel.partitioner import partition
 from tests.refine.multilevel.graphs import of_pairs, plain_cut, plain_imbalance, random_graph, weighted_graph

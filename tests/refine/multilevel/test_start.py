@@ -5,7 +5,7 @@ from repsc import generators
 from repsc.chance import Chance
 from repsc.metrics import accuracy, cut_metrics
 from repsc.refine.effort import EFFORTS
-from repsc.refine.model.finest_level import model_of
+from repsc.refine.model.build import model_of
 from repsc.refine.multilevel.band import band
 from repsc.refine.multilevel.start import Start, best_start
 from repsc.solve import solve

@@ -1,4 +1,4 @@
-"""Walks over a graph: one that merges its nodes, and one that lists them by distance."""
+"""Merges the nodes of a graph."""
 
 import numpy as np
 
@@ -42,33 +42,3 @@ def contract(edges: Links, coarse_of: np.ndarray, count: int) -> Links:
             amounts[position], totals[items[position]] = totals[items[position]], 0
         totals[coarse], starts[coarse + 1] = 0, length
     return Links(starts, items[:length], amounts[:length])
-
-
-@kernel
-def breadth_first(edges: Links, sources: np.ndarray, budget: int) -> np.ndarray:
-    """The sources, the other nodes by their distance from those, and then piece by piece the rest.
-
-    It stops early once it has followed more than `budget` edges.
-    """
-    n = len(edges.starts) - 1
-    order = np.empty(n + 1, np.int32)
-    seen = np.zeros(n, np.bool_)
-    length = 0
-    unseen = 0
-    for node in sources:
-        order[length], seen[node], length = node, True, length + 1
-    for head in range(n):
-        if head == length:
-            while seen[unseen]:
-                unseen += 1
-            order[length], seen[unseen], length = unseen, True, length + 1
-        if length == n or budget < 0:
-            break
-        prefetch(edges.starts, signed(order[min(head + 2 * _LOOK_AHEAD, length - 1)]))
-        prefetch(edges.items, signed(edges.starts[order[min(head + _LOOK_AHEAD, length - 1)]]))
-        for position in range(edges.starts[order[head]], edges.starts[order[head] + 1]):
-            other = edges.items[position]
-            order[length] = other
-            length += not seen[other]
-            seen[other], budget = True, budget - 1
-    return order[:length]

@@ -1,4 +1,4 @@
-"""Turns a problem into the finest level of the search."""
+"""Turns a problem into the arrays that the search reads."""
 
 from typing import NamedTuple
 
