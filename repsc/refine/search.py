@@ -129,6 +129,8 @@ class Search:
 
         def melted(best: Outcome, work: float, seed: int) -> Outcome:
             start = best if runner.level.has_homes else best._replace(start="random")
+            if runner.level.is_plain and not runner.level.has_homes:  # tight communities would outlast the heat
+                start = start._replace(labels=np.random.default_rng(seed).permutation(start.labels))
             return runner.flat(start, work, seed, hot=heat.disordered, soft=True)
 
         def from_the_start(best: Outcome, work: float, seed: int) -> Outcome:
