@@ -13,8 +13,8 @@ from repsc.refine.runs import Origin, Outcome, Runner
 # Spectral clusters that are right need only lose the errors of their rounding, in the fewest sweeps over the band.
 # A partition has yet to trade members for its target, and gets as many as this work pays for.
 _FEWEST_SWEEPS = 2
-_MOST_SWEEPS = 40
-_TRADING_WORK = 3e6
+_MOST_SWEEPS = 80
+_TRADING_WORK = 6e6
 # Spectral clusters are right if less than this share of the units moves.
 _CONFIRMED = 0.02
 # The search ends if spreading adds at most this share to the least cut. On a large level longer runs seldom pay.
