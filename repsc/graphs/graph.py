@@ -75,25 +75,26 @@ class Graph:
     @property
     def neighbours(self) -> Rows:
         """All neighbours of each node, sorted. Groups are not part of it."""
-        return self._both_ways[0]
+        return self.both_ways[0]
 
     @cached_property
     def adjacency(self) -> tuple[Rows, np.ndarray]:
         """`neighbours` and their weights, which take twice the memory."""
-        neighbours, weights = self._both_ways
+        neighbours, weights = self.both_ways
         return neighbours, weights if self.common_weight is None else np.full(len(neighbours.items), self.common_weight)
 
     @cached_property
     def degrees(self) -> np.ndarray:
         """The weight at each node, counting 1 for each fellow member of each of its groups."""
-        neighbours, weights = self._both_ways
+        neighbours, weights = self.both_ways
         fellows = self.groups.matrix(self.node_count).T @ (self.groups.sizes() - 1.0)
         if self.common_weight is not None:
             return neighbours.sizes() * self.common_weight + fellows
         return neighbours.matrix(self.node_count, weights) @ np.ones(self.node_count) + fellows
 
     @cached_property
-    def _both_ways(self) -> tuple[Rows, np.ndarray]:
+    def both_ways(self) -> tuple[Rows, np.ndarray]:
+        """`adjacency`, without the weights if they are all the same."""
         return symmetric(self.edges, self.varying_weights)
 
     def over(self, nodes: Sequence[str]) -> "Graph":

@@ -11,7 +11,7 @@ from repsc.refine.multilevel.start import Start
 from repsc.refine.runs import Origin, Outcome, Runner
 
 # Spectral clusters that are right need only lose the errors of their rounding, in the fewest sweeps over the band.
-# A partition has yet to trade members for its target, and gets as many as this work pays for.
+# A partition has yet to trade members for its target, and unless it is large gets as many as this work pays for.
 _FEWEST_SWEEPS = 2
 _MOST_SWEEPS = 80
 _TRADING_WORK = 6e6
@@ -26,10 +26,9 @@ _HUB = 10  # times the mean degree
 def polished(runner: Runner, name: str, valid: np.ndarray, seed: int) -> Outcome:
     """Within the rules, and on the band around the boundary."""
     level = runner.level._replace(movable=band(runner.level, valid))
-    hot = runner.heat.frozen
+    hot = runner.heat.critical if name == "multilevel" else runner.heat.frozen
     work = _FEWEST_SWEEPS * sweep_work(level)
-    if name == "multilevel":
-        hot = runner.heat.critical
+    if name == "multilevel" and level.size <= LARGE:
         work = float(np.clip(_TRADING_WORK, work, _MOST_SWEEPS * sweep_work(level)))
     origin = Origin(name, valid, runner.goal.least_penalty)
     return replace(runner, level=level).flat(origin, work, seed, hot=hot, soft=False)

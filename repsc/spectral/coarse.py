@@ -37,7 +37,7 @@ class Coarse:
             return None
         maps = []
         while graph.node_count > _SHRINKAGE * fewest:
-            cell_of = aggregate(*graph.adjacency)
+            cell_of = aggregate(*graph.both_ways)
             alone = np.flatnonzero(cell_of < 0)
             cell_of[alone] = cell_of.max() + 1 + np.arange(len(alone))
             if not fewest <= (count := int(cell_of.max()) + 1) <= graph.node_count / _LEAST_SHRINKAGE:

@@ -74,7 +74,7 @@ class Level(NamedTuple):
         size = self.rows[:, SIZE].astype(float)
         calls = np.bincount(self.calls.owners(), self.calls.amounts, len(size))
         per_member = np.where(self.rows[:, KIND] == GATHER, self.pair_weight * size, calls / size)
-        edges = self.edges.matrix(self.unit_count) @ np.ones(self.unit_count)
+        edges = self.edges.matrix(self.unit_count) @ np.ones(self.unit_count, np.int32)
         return (edges + self.memberships.matrix(len(size)) @ per_member) * self.tiers.costs.sum()
 
     def with_tables(self) -> "Level":

@@ -37,9 +37,9 @@ def _centres(graph: Graph, count: int) -> list[int]:
 
 def aggregate(neighbours: Rows, weights: np.ndarray) -> np.ndarray:
     """Per node, its cell: a root with its strong neighbours, and those left over beside them (Vaněk, Mandel and
-    Brezina, 1996). A node without edges is in none, which is -1.
+    Brezina, 1996). A node without edges is in none, which is -1. Equal weights may be left out.
     """
-    return _aggregate(*neighbours, weights)
+    return _aggregate(*neighbours, weights if len(weights) else np.ones(1))
 
 
 @kernel
@@ -63,25 +63,27 @@ def _ball(starts: np.ndarray, items: np.ndarray, centre: int, size: int) -> tupl
 
 @kernel
 def _aggregate(starts: np.ndarray, items: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    cores, count = np.full(len(starts) - 1, -1, np.int32), 0
+    step = int(len(weights) > 1)  # a single weight stands for all
+    cores = np.full(len(starts) - 1, -1, np.int32)
+    count = 0
     for node in range(len(cores)):
         if cores[node] >= 0 or starts[node] == starts[node + 1]:
             continue
         strong, free = 0.0, True
         for position in range(starts[node], starts[node + 1]):
-            strong = max(strong, _STRONG * weights[position])
+            strong = max(strong, _STRONG * weights[position * step])
         for position in range(starts[node], starts[node + 1]):
-            free &= (cores[items[position]] < 0) | (weights[position] < strong)
+            free &= (cores[items[position]] < 0) | (weights[position * step] < strong)
         if free:
             cores[node] = count
             for position in range(starts[node], starts[node + 1]):
-                if weights[position] >= strong:
+                if weights[position * step] >= strong:
                     cores[items[position]] = count
             count += 1
     cells = cores.copy()
     for node in range(len(cores)):
         heaviest = -1.0
         for position in range(starts[node], starts[node + 1] if cores[node] < 0 else 0):
-            if cores[items[position]] >= 0 and weights[position] > heaviest:
-                cells[node], heaviest = cores[items[position]], weights[position]
+            if cores[items[position]] >= 0 and weights[position * step] > heaviest:
+                cells[node], heaviest = cores[items[position]], weights[position * step]
     return cells
