@@ -20,11 +20,12 @@ VERSION_1 = (
 
 
 @pytest.mark.parametrize("graph", [GRAPH, Graph.build([]), Graph.build(NAMES), Graph.build(NAMES, [0], [1])])
-def test_a_graph_comes_back_whole_and_writable(graph):
+def test_a_graph_comes_back_whole_and_writable_where_kernels_read_it(graph):
     back = unpack_graph(pack_graph(graph))
     assert (back.nodes, back.group_names) == (graph.nodes, graph.group_names)
-    pairs = zip((*back.edges, *back.groups, back.weights), (*graph.edges, *graph.groups, graph.weights), strict=True)
-    for found, original in pairs:
+    assert (back.weights.tolist(), back.weights.dtype) == (graph.weights.tolist(), graph.weights.dtype)
+    arrays = [(*each.edges, *each.groups, each.varying_weights) for each in (back, graph)]
+    for found, original in zip(*arrays, strict=True):
         assert (found.tolist(), found.dtype, found.flags.writeable) == (original.tolist(), original.dtype, True)
 
 

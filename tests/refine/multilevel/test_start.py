@@ -56,4 +56,4 @@ def test_the_band_holds_the_boundary_and_its_neighbours_and_little_else():
     distance = dijkstra(matrix, indices=0, unweighted=True)
     inside = np.zeros(level.unit_count, bool)
     inside[band(level, (distance > 150).astype(np.int32))] = True
-    assert inside[np.abs(distance - 150.5) < 5].all() and not inside[np.abs(distance - 150.5) > 50].any()
+    assert inside[np.abs(distance - 150.5) < 3].all() and not inside[np.abs(distance - 150.5) > 5].any()
