@@ -23,18 +23,15 @@ _EXTRAS = Extras(swaps=0.25, convoys=0.1)
 # Leaving no excess at all is a rugged problem of its own, and gets its own heat, which falls to a share of that.
 _SET_HEAT = 0.4
 _SET_COOLING = 0.25
-# A bound's penalty changes so much a step, while it is broken and while it holds. It rises faster than it
-# falls, or a cluster that starts to swallow the rest outruns it.
-_RISE = 1.2
+# A bound's penalty changes so much a step, while it is broken and while it holds.
+_RISE = 1.1
 _FALL = 0.9
 # Where overload is nearly free, one cluster can swallow the rest in a step. Breaches are dearer still to repair.
 _LEAST_LOAD_PENALTY = 0.1
 _LEAST_RULE_PENALTY = 0.5
-# A set grows so much dearer a step while it misses its balance.
-_WINDOW_RISE = 1.1
 # Sets that end below their balance get so many times the work of the quench, and grow dearer faster.
 _BREAKOUT = 8
-_BREAKOUT_RISE = _WINDOW_RISE**3
+_BREAKOUT_RISE = _RISE**3
 # While it is hot, a move may cost up to so many times its price.
 _MOST_TETHER = 10
 # Load that is already out of bounds outweighs every gain, but no hard rule.
@@ -76,7 +73,9 @@ class _SoftBounds:
 
     def adjust(self, level: Level, state: State) -> None:
         breached = state.tallies.violations > level.rules.rows[:, TOLERATED]
-        self._load = self._load * np.where(misfit(level, state.loads) > 0, _RISE, _FALL)
+        # Far out it rises faster, or a cluster that starts to swallow the rest would outrun it.
+        astray = misfit(level, state.loads) / np.maximum(state.loads, level.lower).clip(1)
+        self._load = self._load * np.where(astray > 0, _RISE + astray**2, _FALL)
         self._rule = self._rule * np.where(breached, _RISE, _FALL)
 
 
@@ -154,7 +153,7 @@ class Annealer:
             return HIGHEST_PENALTY * self._goal.parity
         return max(3 * self._goal.least_penalty, 3 * (HIGHEST_PENALTY / 3) ** along**4 * self._goal.parity)
 
-    def _penalties(self, level: Level, state: State, rise: float = _WINDOW_RISE) -> Penalties:
+    def _penalties(self, level: Level, state: State, rise: float = _RISE) -> Penalties:
         goal = self._goal
         penalties = goal.penalties(self._excess.value * goal.spreads, overload=_STRICT)
         if goal.min_balance:
