@@ -111,7 +111,7 @@ SWITCHES: dict[str, Callable[[], AbstractContextManager]] = {
     "partitioner": partial(patch.object, refiner, "best_start", lambda model, spectral, *others: spectral),
     "its many starts": partial(patch.object, partitioner, "_MOST_CANDIDATES", 1),
     "polish": partial(patch.object, search, "is_final", lambda *arguments: False),
-    "breakout": partial(patch.object, anneal, "_BREAKOUT", 0),
+    "breakout": partial(patch.object, anneal.Annealer, "break_out", lambda *arguments: None),
     "set heat": partial(patch.object, anneal, "_SET_HEAT", 0.0),
     "tether": partial(patch.object, anneal, "_MOST_TETHER", 0.0),
 }

@@ -29,8 +29,7 @@ _FALL = 0.9
 # Where overload is nearly free, one cluster can swallow the rest in a step. Breaches are dearer still to repair.
 _LEAST_LOAD_PENALTY = 0.1
 _LEAST_RULE_PENALTY = 0.5
-# Sets that end below their balance get so many times the work of the quench, and grow dearer faster.
-_BREAKOUT = 8
+# Sets that end below their balance grow dearer faster.
 _BREAKOUT_RISE = _RISE**3
 # While it is hot, a move may cost up to so many times its price.
 _MOST_TETHER = 10
@@ -122,30 +121,31 @@ class Annealer:
         return temperature
 
     def quench(self, level: Level, state: State, hot: float, cold: float, work: float) -> None:
-        """A short cooling within all the rules, and then a descent that buys the last of the excess cheaply."""
-        goal, buckets = self._goal, Buckets.blank(level)
-        valid = overload(level, state.loads) == 0
+        """A short cooling within all the rules."""
+        buckets, valid = Buckets.blank(level), overload(level, state.loads) == 0
         for step in _steps(level, work):
             penalties = self._penalties(level, state)
             self._sweep(level, state, buckets, penalties, hot * (cold / hot) ** step.along, step, valid)
-        if goal.balance_is_asked and goal.min_balance:
-            self._break_out(level, state, buckets, cold, _BREAKOUT * work, valid)
-        surcharge = self._excess.value
+        self._descend(level, state, work)
+
+    def break_out(self, level: Level, state: State, temperature: float, work: float) -> None:
+        """Makes the sets that still miss their balance dearer after every sweep, until none does."""
+        buckets, valid = Buckets.blank(level), overload(level, state.loads) == 0
+        step = _Step(along=1, work=sweep_work(level) + level.size)
+        for _ in range(int(work / (step.work + _STEP_OVERHEAD / 8))):
+            if not fit_windows(level, state, self._goal.min_balance):
+                break
+            penalties = self._penalties(level, state, _BREAKOUT_RISE)
+            self._sweep(level, state, buckets, penalties, temperature, step, valid)
+        self._descend(level, state, work)
+
+    def _descend(self, level: Level, state: State, work: float) -> None:
+        """Single moves while they gain. The last of the excess is bought as cheaply as it can be."""
+        goal, surcharge = self._goal, self._excess.value
         while state.totals[EXCESS] > goal.target and surcharge < HIGHEST_PENALTY * goal.parity:
             goal.settle(level, state, work / 8, surcharge)
             surcharge *= 2
         goal.settle(level, state, work)
-
-    def _break_out(
-        self, level: Level, state: State, buckets: Buckets, temperature: float, work: float, valid: bool
-    ) -> None:
-        """Makes the sets that still miss their balance dearer after every sweep, until none does."""
-        step = _Step(along=1, work=sweep_work(level) + level.size)
-        for _ in range(int(work / (step.work + _STEP_OVERHEAD / 8))):
-            if not fit_windows(level, state, self._goal.min_balance):
-                return
-            penalties = self._penalties(level, state, _BREAKOUT_RISE)
-            self._sweep(level, state, buckets, penalties, temperature, step, valid)
 
     def _highest_penalty(self, along: float) -> float:
         """Low until late, or a hard target would drown the cut in heat. Where no excess is wanted, that is right."""

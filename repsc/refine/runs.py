@@ -86,6 +86,14 @@ class Runner:
         level, goal, penalty = self.level, self.goal, annealer.excess_penalty
         tie = TIE_BREAK / max(self.heat.node_weight, penalty)
         penalties = Penalties(tie, tie * penalty * goal.spreads, max_moves=goal.max_moves, overdraft=1.0, violation=1.0)
-        if repair(level, state, penalties, work / 2 + ONE_MOVE * len(level.movable)).valid:
-            annealer.quench(level, state, 2 * last, self.heat.frozen / 2, work * _QUENCH)
-        return self.judge(start, state, penalty)
+        if not repair(level, state, penalties, work / 2 + ONE_MOVE * len(level.movable)).valid:
+            return self.judge(start, state, penalty)
+        cold = self.heat.frozen / 2
+        annealer.quench(level, state, 2 * last, cold, work * _QUENCH)
+        quenched = self.judge(start, state, penalty)
+        if not (goal.balance_is_asked and quenched.score.misses):
+            return quenched
+        # A breakout that fails can leave more sets out of balance than it found.
+        quenched = quenched._replace(labels=state.labels.copy())
+        annealer.break_out(level, state, cold, work)
+        return best_of([quenched, self.judge(start, state, penalty)])

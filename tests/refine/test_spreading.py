@@ -1,4 +1,5 @@
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -11,6 +12,7 @@ from repsc.refine.anneal import Annealer
 from repsc.refine.goal import Goal
 from repsc.refine.kernels.state import State
 from repsc.refine.model.build import model_of
+from repsc.refine.runs import Origin, Runner
 from repsc.refine.temperatures import Temperatures
 from repsc.solve import solve
 from tests.builders import problem_of, random_graphs, ring, solved
@@ -112,6 +114,21 @@ def test_a_degenerate_named_result_points_to_auto():
     result = solved({"graph": {"edges": [*clique, [0, 30, 0.01]]}, "k": 2, "algorithm": "usc"})
     assert sorted(np.bincount(result.labels)) == [1, 30]
     assert any(notice.code == "degenerate-clusters" and '"auto"' in notice.detail for notice in result.warnings)
+
+
+@pytest.mark.parametrize("seed", range(3))
+def test_a_breakout_that_fails_leaves_no_more_sets_out_of_balance(seed):
+    rng, n = np.random.default_rng(seed), 200
+    similar, rivals = (rng.integers(n, size=(count * n, 2)).tolist() for count in (3, 5))
+    graphs = {"graph": {"nodes": list(range(n)), "edges": similar}, "representation": {"edges": rivals}}
+    problem = problem_of(graphs | {"k": 4, "min_balance": 0.6})
+    level = model_of(problem).level
+    heat, goal = Temperatures.of(level, 0), Goal.least_cut(problem, level)
+    start = Origin("random", Chance.of(problem).split, 1.0)
+    runners = [Runner(level, replace(goal, balance_is_asked=asked), heat, lambda work: None) for asked in (True, False)]
+    broken_out, quenched = (runner.flat(start, 5e6, seed, hot=heat.critical, soft=False) for runner in runners)
+    assert 0 < broken_out.score.misses <= quenched.score.misses
+    assert broken_out.score == goal.score(level, State.of(level, broken_out.labels))
 
 
 def test_clusters_do_not_collapse_after_a_long_spell_within_their_bounds():
