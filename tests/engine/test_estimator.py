@@ -1,3 +1,4 @@
+import gc
 import subprocess
 import sys
 
@@ -23,6 +24,12 @@ SIMILARITY = UPPER + UPPER.T
 GROUP_OF = INSTANCE.representation.groups.transposed(N).items
 PATH = nx.to_numpy_array(nx.path_graph(4))
 FRAME = pd.DataFrame(PATH, list("abcd"), list("abcd"))
+
+
+@pytest.fixture(scope="module", autouse=True)
+def no_garbage_of_earlier_tests():
+    """Their open sockets warn whenever they are collected, and tests here allow no warning."""
+    gc.collect()
 
 
 def fitted(similarity, **rivals):
