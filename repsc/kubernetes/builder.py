@@ -1,16 +1,35 @@
 """What the filters have found so far: where each pod may go, which stay, and the rules between pods."""
 
 from collections import defaultdict
-from collections.abc import Collection, Iterable
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache
 from typing import NamedTuple
 
 from repsc.contract.conversion import Conversion
 from repsc.errors import RepscWarning
+from repsc.graphs.graph import Graph
 from repsc.kubernetes.dump.nodes import Nodes, NodeSet, NodeState
 from repsc.kubernetes.dump.selectors import LabelIndex, Selector, WorkLimit
 from repsc.kubernetes.dump.snapshot import Pod, Snapshot
+
+
+@dataclass(frozen=True)
+class ClusterOptions:
+    """What the operator asks for, and what only a running cluster can tell."""
+
+    traffic: Graph | None = None
+    drain: Sequence[str] = ()  # the Nodes to empty
+    load: str | None = None  # the request's, which is needed here since packing empties Nodes too
+    zone_cost: float | None = None
+    delete_local_data: bool = False
+    namespaces: Sequence[str] = ()  # those whose pods may move; none stands for all
+    copied: Collection[str] = ()  # the pods whose replacement is ready before they stop, so that none is evicted
+    pin: Mapping[str, str] = field(default_factory=dict)  # further pods that stay, each with a clause or none
+    more_filters: Callable[["RequestBuilder"], None] = lambda builder: None
+
+    def covers(self, pod: Pod) -> bool:
+        return not self.namespaces or pod.namespace in self.namespaces
 
 
 class Reason(NamedTuple):
@@ -54,19 +73,21 @@ class FeasibleNodes(NamedTuple):
 
 
 class RequestBuilder:
-    def __init__(self, snapshot: Snapshot, nodes: Nodes, drained: NodeSet, load: str, work: WorkLimit) -> None:
+    def __init__(
+        self, snapshot: Snapshot, nodes: Nodes, drained: NodeSet, options: ClusterOptions, work: WorkLimit
+    ) -> None:
         self.snapshot = snapshot
         self.nodes = nodes
         self.drained = drained
-        self.load = load
+        self.options = options
+        self.load = options.load or ("any" if drained else "even")
         self.work = work
         self.emptied = drained | nodes.state[NodeState.LEAVING]
-        self.is_plain_drain = bool(drained) and load in ("any", "bounded")
+        self.is_plain_drain = bool(drained) and self.load in ("any", "bounded")
         self.pods: list[Pod] = []
         self.pinned: dict[Pod, Reason] = {}  # a running pod is pinned, and a pending one left out
         self.evicted: set[Pod] = set()  # they cannot stay on their Node, unless they are pinned
         self.displaced: dict[Pod, str] = {}  # pending pods that replace those of a Node that is down, and that Node
-        self.copied: Collection[str] = ()  # the pods that move by a copy, and so are never evicted
         self.kept: dict[str, str] = {}  # the Nodes that must not be removed, and why
         self.limits: list[Limit] = []
         self.near: list[Near] = []

@@ -1,13 +1,12 @@
 """The steps from a dump to a request."""
 
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
 from repsc.errors import RepscError, quote, quote_some, suggestion
-from repsc.graphs.graph import Graph
 from repsc.io.limits import DEFAULT_LIMITS, Limits
-from repsc.kubernetes.builder import ClusterConversion, Reason, RequestBuilder, because
+from repsc.kubernetes.builder import ClusterConversion, ClusterOptions, RequestBuilder
 from repsc.kubernetes.dump.documents import objects
 from repsc.kubernetes.dump.nodes import Nodes, NodeSet, is_fenced
 from repsc.kubernetes.dump.selectors import WorkLimit
@@ -20,14 +19,16 @@ from repsc.kubernetes.request import drop_idle_rules, write_request
 
 # Those that pin come first, so that the rules between pods know who can move.
 _STEPS = (
+    default_evictor.pin_as_told,
     default_evictor.pin_immovable,
     default_evictor.respect_budgets,
     node_rules.follow_volumes,
     warnings.warn_of_down_nodes,
     warnings.warn_of_closed_nodes,
     default_evictor.find_nodes_to_keep,
-    default_evictor.pin_what_prevents_removal,
+    default_evictor.anchor_kept_nodes,
     node_rules.filter_nodes,
+    lambda builder: builder.options.more_filters(builder),
     inter_pod_affinity.separate_by_host_ports,
     inter_pod_affinity.separate_by_anti_affinity,
     inter_pod_affinity.join_by_affinity,
@@ -39,14 +40,13 @@ _STEPS = (
     warnings.warn_of_blocked_drains,
     warnings.warn_of_unschedulable_pods,
     warnings.warn_of_stopping_first,
-    warnings.warn_of_local_data,
     warnings.warn_of_missing_requests,
 )
 
 
 def read_cluster(content: bytes, *, limits: Limits = DEFAULT_LIMITS, **options: Any) -> ClusterConversion:
-    """`options` are those of `convert_snapshot`."""
-    conversion = convert_snapshot(snapshot_of(objects(content, limits)), limits=limits, **options)
+    """`options` are the fields of `ClusterOptions`."""
+    conversion = convert_snapshot(snapshot_of(objects(content, limits)), ClusterOptions(**options), limits)
     namespaces = conversion.builder.namespaces()
     if len(namespaces) == 1:
         conversion.builder.warn(
@@ -57,33 +57,14 @@ def read_cluster(content: bytes, *, limits: Limits = DEFAULT_LIMITS, **options: 
     return conversion
 
 
-def convert_snapshot(
-    snapshot: Snapshot,
-    *,
-    traffic: Graph | None = None,
-    drain: Sequence[str] = (),
-    load: str | None = None,
-    zone_cost: float | None = None,
-    pin: Mapping[str, str] | None = None,
-    copied: Collection[str] = (),
-    limits: Limits = DEFAULT_LIMITS,
-) -> ClusterConversion:
-    """`drain` names Nodes to empty. `load` is the request's, and is needed here since packing empties Nodes too.
-
-    `pin` names further pods that stay, each with a clause that follows "as" in a warning, or with none for silence.
-    `copied` names those whose replacement is ready before they stop.
-    """
+def convert_snapshot(snapshot: Snapshot, options: ClusterOptions, limits: Limits = DEFAULT_LIMITS) -> ClusterConversion:
     work = WorkLimit(limits.max_edges)
     nodes = Nodes(snapshot.nodes, work)
-    load = load or ("any" if drain else "even")
-    builder = RequestBuilder(snapshot, nodes, _drained(nodes, drain), load, work)
+    builder = RequestBuilder(snapshot, nodes, _drained(nodes, options.drain), options, work)
     _add_pods(builder)
-    _pin(builder, pin or {})
-    builder.copied = frozenset(copied)
     for step in _STEPS:
         step(builder)
-    request = write_request(builder, traffic, zone_cost)
-    return ClusterConversion("kubernetes", request, builder.warnings, builder)
+    return ClusterConversion("kubernetes", write_request(builder), builder.warnings, builder)
 
 
 def _add_pods(builder: RequestBuilder) -> None:
@@ -97,14 +78,6 @@ def _add_pods(builder: RequestBuilder) -> None:
             builder.add(pod)
     if orphans:
         builder.warn("nodes-missing", f"Pods on Nodes that are not listed are left out: {pod_names(orphans)}.")
-
-
-def _pin(builder: RequestBuilder, clauses: Mapping[str, str]) -> None:
-    for pod in builder.pods:
-        if pod.id in clauses and not pod.ends_on_its_node:
-            is_silent = not clauses[pod.id] or pod in builder.displaced
-            reason = Reason("", "it is not among the pods to move") if is_silent else because(clauses[pod.id])
-            builder.pin([pod], reason)
 
 
 def _drained(nodes: Nodes, names: Sequence[str]) -> NodeSet:

@@ -17,12 +17,12 @@ from repsc.kubernetes.names import MOST_NAMED, counted
 
 _POOL = "repsc/pool"  # a label of ours: Nodes with one value of it are open to the same pods
 _MOST_LISTED = 64  # a larger set of Nodes is written as its pools
-_CRITICAL = 2_000_000_000  # the priority of system-cluster-critical
 _OUTAGE = 10  # the workload, or the cluster, is down meanwhile
 _DATA = 3  # data is lost, or has to follow
 _PREFERENCE = 2
 _APP_LABELS = ("app.kubernetes.io/name", "app")
 _HIGHEST_COST = 1e9
+_USUAL_MOVES = 100  # or a tenth of the pods, if that is more
 
 
 def drop_idle_rules(builder: RequestBuilder) -> None:
@@ -39,8 +39,9 @@ def drop_idle_rules(builder: RequestBuilder) -> None:
     builder.near = [rule for rule in near if rule.pods and rule.any_of and builder.movable([*rule.pods, *rule.any_of])]
 
 
-def write_request(builder: RequestBuilder, traffic: Graph | None, zone_cost: float | None) -> dict[str, Any]:
-    traffic_costs = _zone_prices(builder, zone_cost, traffic)
+def write_request(builder: RequestBuilder) -> dict[str, Any]:
+    traffic = builder.options.traffic
+    traffic_costs = _zone_prices(builder, builder.options.zone_cost, traffic)
     named = {pod for rule in builder.limits for pod in rule.pods}
     named |= {pod for rule in builder.near for pod in (*rule.pods, *rule.any_of)}
     overhead_pods = _node_overhead(builder) - named
@@ -71,6 +72,7 @@ def write_request(builder: RequestBuilder, traffic: Graph | None, zone_cost: flo
         "near": near_rules,
         "disruptions": [{"nodes": _ids(covered), "max": most} for covered, most in budgets if len(covered) > most],
         "mend_only": bool(builder.drained),
+        "max_moves": _most_moves(builder),
     }
     return {
         "graph": {"nodes": _ids(pods)},
@@ -83,6 +85,13 @@ def write_request(builder: RequestBuilder, traffic: Graph | None, zone_cost: flo
         "live_moves": not builder.must_stop_first,
         "best_effort": True,
     }
+
+
+def _most_moves(builder: RequestBuilder) -> int | None:
+    """Every move is a restart, so a run takes only so many at once. A drain has to finish."""
+    running = [pod for pod in builder.pods if pod.node]
+    most = max(_USUAL_MOVES, len(running) // 10)
+    return most if len(builder.movable(running)) > most and not builder.drained else None
 
 
 def _ids(pods: list[Pod]) -> list[str]:
@@ -197,7 +206,7 @@ def _cost(pod: Pod, other_replicas: int, usual_priority: int) -> float:
     cost = 1.0
     if not other_replicas:
         cost *= _OUTAGE
-    if pod.priority >= _CRITICAL:
+    if pod.is_critical:
         cost *= _OUTAGE
     elif pod.priority > usual_priority:
         cost *= _PREFERENCE

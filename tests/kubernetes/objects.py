@@ -9,6 +9,7 @@ from repsc.solve import solve
 
 ZONE, HOST = "topology.kubernetes.io/zone", "kubernetes.io/hostname"
 REQUIRED = "requiredDuringSchedulingIgnoredDuringExecution"
+PREFERRED = "preferredDuringSchedulingIgnoredDuringExecution"
 
 
 def thing(kind, name, spec=None, status=None, **metadata):
@@ -63,6 +64,11 @@ def expression(key, operator, *values):
 
 def wanting(*terms):
     return {"nodeAffinity": {REQUIRED: {"nodeSelectorTerms": list(terms)}}}
+
+
+def preferring(key, *values, weight=100):
+    wish = {"weight": weight, "preference": {"matchExpressions": [expression(key, "In", *values)]}}
+    return {"nodeAffinity": {PREFERRED: [wish]}}
 
 
 def budget(app, status=None, namespace="shop", **spec):

@@ -162,7 +162,7 @@ def test_a_paged_list_is_read_only_when_it_is_whole(save):
 def test_a_dump_of_one_namespace_is_suspect():
     items = [node("n0"), pod("web-0", "n0")]
     assert "without -A" in said(convert(items), "one-namespace")
-    assert not convert([*items, pod("dns-0", "n0", namespace="kube-system")]).warnings
+    assert not convert([*items, pod("dns-0", "n0", namespace="tools")]).warnings
 
 
 def test_an_alias_bomb_is_refused_unexpanded():

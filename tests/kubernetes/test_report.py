@@ -6,8 +6,6 @@ from dataclasses import replace
 import pytest
 
 from repsc.contract.result import Result
-from repsc.kubernetes.convert import convert_snapshot
-from repsc.kubernetes.dump.snapshot import snapshot_of
 from repsc.kubernetes.names import reworded
 from repsc.kubernetes.report.findings import report_on
 from tests.kubernetes import objects as k8s
@@ -64,6 +62,16 @@ def test_a_drain_counts_its_pods_in_plain_words(hosts, found):
     assert f'Node "n0" can be drained: {found}' in told(convert([*NODES, *replicas("web", *hosts)], drain=["n0"]))
 
 
+@pytest.mark.parametrize(("count", "most"), [(100, None), (300, 100), (1500, 150)])
+def test_a_run_moves_a_hundred_pods_or_a_tenth_but_a_drain_all(count, most):
+    nodes = [node(f"n{number}", room={"cpu": "200", "pods": "2000"}) for number in range(3)]
+    items = [*nodes, *(pod(f"app{number}-0", "n0") for number in range(count))]
+    conversion = convert(items)
+    assert conversion.request.get("max_moves") == most
+    assert (f"held to {most} moves. Plan again after them, or raise --max-moves" in told(conversion)) == bool(most)
+    assert "max_moves" not in convert(items, drain=["n0"]).request
+
+
 def test_a_pinned_follower_does_not_keep_its_partner_on_a_drained_node():
     follower = pod("warmer-0", "n0", owner=None, affinity=k8s.seeking(k8s.term("web")))
     assert "room elsewhere for 1 of its 2 pods" in told(convert([*NODES, pod("web-0", "n0"), follower], drain=["n0"]))
@@ -108,9 +116,8 @@ def test_nodes_that_are_needed_are_not_offered():
 
 def test_a_pod_that_is_copied_is_neither_held_by_a_spent_budget_nor_down():
     items = [*NODES, pod("solo-0", "n0"), pod("web-0", "n1"), k8s.budget("solo", minAvailable=1)]
-    snapshot = snapshot_of((item["kind"], item) for item in items)
-    assert "cannot be drained" in told(convert_snapshot(snapshot, drain=["n0"]))
-    report = told(convert_snapshot(snapshot, drain=["n0"], copied=["shop/solo-0"], pin={"shop/web-0": "it is busy"}))
+    assert "cannot be drained" in told(convert(items, drain=["n0"]))
+    report = told(convert(items, drain=["n0"], copied=["shop/solo-0"], pin={"shop/web-0": "it is busy"}))
     assert "can be drained" in report and "only ready pod" not in report and "pinned, as it is busy" in report
 
 

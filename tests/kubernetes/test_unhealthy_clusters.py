@@ -10,6 +10,7 @@ from tests.kubernetes.objects import HOST, ZONE, allowed, container, convert, no
 NODES = [node(f"n{number}", f"z{number}") for number in range(3)]
 UNREACHABLE = {"key": "node.kubernetes.io/unreachable", "effect": "NoExecute"}
 DEAD = node("dead", "z0", ready="Unknown", taints=[UNREACHABLE])
+ARCH = "kubernetes.io/arch"
 DELETED = {"deletionTimestamp": "2025-01-01T00:00:00Z"}
 
 
@@ -185,7 +186,7 @@ def test_what_is_dear_to_move_costs_more():
     }
     pods = [pod(f"{app}-{number}", f"n{number}", **fields) for app, fields in kinds.items() for number in range(2)]
     pods += [pod("solo-0", "n0"), pod("sick-0", "n0"), unready(pod("sick-1", "n0"))]
-    costs = convert([*NODES, *pods]).request["move_costs"]
+    costs = convert([*NODES, *pods], namespaces=["shop"]).request["move_costs"]
     apps = ("web", "warm", "db", "dns", "solo", "sick")
     assert [costs.get(f"shop/{app}-0", 1) for app in apps] == [1, 2, 3, 10, 10, 10] and "shop/sick-1" not in costs
 
@@ -193,20 +194,49 @@ def test_what_is_dear_to_move_costs_more():
 def test_a_dear_replica_that_needlessly_shares_its_node_costs_no_more_than_any_pod():
     for count, dear in ((3, 1), (4, 4)):
         pods = [pod(f"dns-{number}", "n0", priority=2_000_000_000) for number in range(count)]
-        assert len(convert([*NODES, *pods]).request["move_costs"]) == dear
+        assert len(convert([*NODES, *pods], namespaces=["shop"]).request["move_costs"]) == dear
 
 
-def test_packing_leaves_the_pods_for_which_the_autoscaler_keeps_a_node():
+@pytest.mark.parametrize("options", [{}, {"load": "packed"}, {"drain": ["n0"]}], ids=str)
+def test_a_pod_stays_with_the_data_on_its_node_unless_that_is_given_up(options):
     scratch, safe = [{"name": "tmp", "emptyDir": {}}], "cluster-autoscaler.kubernetes.io/safe-to-evict"
+    injected = annotated("sidecar.istio.io/status", '{"containers":["db"],"volumes":["envoy","tmp"]}')
     pods = [
         pod("scratch-0", "n0", volumes=scratch),
-        pod("dns-0", "n1", namespace="kube-system"),
-        pod("memory-0", "n2", volumes=[{"name": "tmp", "emptyDir": {"medium": "Memory"}}]),
-        pod("safe-0", "n2", volumes=scratch, metadata=annotated(safe)),
-        pod("listed-0", "n2", volumes=scratch, metadata=annotated(f"{safe}-local-volumes", "logs,tmp")),
+        pod("sqlite-0", "n0", volumes=[{"name": "db", "hostPath": {"path": "/db"}}], metadata=injected),
+        pod("memory-0", "n0", volumes=[{"name": "tmp", "emptyDir": {"medium": "Memory"}}]),
+        pod("safe-0", "n0", volumes=scratch, metadata=annotated(safe)),
+        pod("listed-0", "n0", volumes=scratch, metadata=annotated(f"{safe}-local-volumes", "logs, tmp")),
+        pod("meshed-0", "n0", volumes=scratch, metadata=injected),
     ]
-    assert set(convert([*NODES, *pods], load="packed").request["pinned"]) == {"shop/scratch-0", "kube-system/dns-0"}
-    assert "pinned" not in convert([*NODES, *pods]).request
+    conversion = convert([*NODES, *pods], **options)
+    assert set(conversion.request["pinned"]) == {"shop/scratch-0", "shop/sqlite-0"}
+    assert "data in hostPath would not follow (--delete-local-data" in said(conversion, "pods-pinned")
+    assert "pinned" not in convert([*NODES, *pods], delete_local_data=True, **options).request
+
+
+def test_the_cluster_s_own_pods_move_only_in_a_drain_or_when_their_namespace_is_named():
+    items = [*NODES, pod("dns-0", "n0", namespace="kube-system"), pod("cni-0", "n0", priority=2_000_001_000)]
+    assert set(convert(items).request["pinned"]) == {"kube-system/dns-0", "shop/cni-0"}
+    assert "pinned" not in convert(items, drain=["n0"]).request
+    assert "pinned" not in convert(items, namespaces=["kube-system", "shop"]).request
+
+
+@pytest.mark.parametrize(
+    ("rules", "takes_arm"),
+    [
+        ({}, False),
+        ({"tolerations": [{"operator": "Exists"}]}, False),
+        ({"affinity": k8s.wanting({"matchExpressions": [k8s.expression(ARCH, "NotIn", "s390x")]})}, False),
+        ({"affinity": k8s.wanting({"matchExpressions": [k8s.expression(ARCH, "In", "amd64", "arm64")]})}, True),
+        ({"affinity": k8s.preferring(ARCH, "arm64")}, True),
+        ({"tolerations": [{"key": ARCH, "value": "arm64"}]}, True),
+    ],
+)
+def test_a_pod_keeps_its_architecture_unless_it_names_another(rules, takes_arm):
+    nodes = [node(name, labels={ARCH: name[:-1]}) for name in ("amd64a", "amd64b", "arm64a")]
+    request = convert([*nodes, pod("web-0", "amd64a", **rules)], drain=["amd64a"]).request
+    assert allowed(request, "shop/web-0") == {"amd64b"} | ({"arm64a"} if takes_arm else set())
 
 
 def test_a_zone_cost_prices_the_zones_where_there_are_several():

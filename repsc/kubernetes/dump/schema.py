@@ -26,6 +26,7 @@ DO_NOT_EVICT = "karpenter.sh/do-not-evict"  # its name before Karpenter 0.32
 PREFER_NO_EVICTION = "descheduler.alpha.kubernetes.io/prefer-no-eviction"
 
 _REQUIRED = Field(validation_alias="requiredDuringSchedulingIgnoredDuringExecution")
+_PREFERRED = Field(validation_alias="preferredDuringSchedulingIgnoredDuringExecution")
 
 
 def thousandths(quantity: object) -> int:
@@ -84,6 +85,7 @@ class Annotations(_Part):
     mirror: Annotated[_Note, Field(validation_alias="kubernetes.io/config.mirror")] = None
     safe_to_evict: Annotated[_Note, Field(validation_alias=SAFE_TO_EVICT)] = None
     safe_volumes: Annotated[_Note, Field(validation_alias=f"{SAFE_TO_EVICT}-local-volumes")] = None
+    injected: Annotated[_Note, Field(validation_alias="sidecar.istio.io/status")] = None
     scale_down_disabled: Annotated[_Note, Field(validation_alias=SCALE_DOWN_DISABLED)] = None
     do_not_disrupt: Annotated[_Note, Field(validation_alias=DO_NOT_DISRUPT)] = None
     do_not_evict: Annotated[_Note, Field(validation_alias=DO_NOT_EVICT)] = None
@@ -127,8 +129,21 @@ class NodeSelector(_Part):
     node_selector_terms: tuple[NodeSelectorTerm, ...] = ()
 
 
+_Weight = Annotated[int, Field(ge=1, le=100)]
+
+
+class PreferredNodes(_Part):
+    weight: _Weight = 1
+    preference: NodeSelectorTerm = NodeSelectorTerm()
+
+
 class NodeAffinity(_Part):
     required: Annotated[NodeSelector | None, _REQUIRED] = None
+    preferred: Annotated[tuple[PreferredNodes, ...], _PREFERRED] = ()
+
+    def requirements(self) -> list[Requirement]:
+        terms = self.required.node_selector_terms if self.required else ()
+        return [each for term in terms for each in (*term.match_expressions, *term.match_fields)]
 
 
 class AffinityTerm(_Part):
@@ -140,8 +155,14 @@ class AffinityTerm(_Part):
     mismatch_label_keys: tuple[str, ...] = ()
 
 
+class PreferredTerm(_Part):
+    pod_affinity_term: AffinityTerm
+    weight: _Weight = 1
+
+
 class PodAffinity(_Part):
     required: Annotated[tuple[AffinityTerm, ...], _REQUIRED] = ()
+    preferred: Annotated[tuple[PreferredTerm, ...], _PREFERRED] = ()
 
 
 class Affinity(_Part):

@@ -19,6 +19,7 @@ MAX_NODES = 20_000  # four times what Kubernetes supports; a set of Nodes is a b
 _Object = TypeVar("_Object")
 _adapter: Callable[[type], TypeAdapter] = cache(TypeAdapter)
 ANY_ADDRESS = "0.0.0.0"
+_CRITICAL = 2_000_000_000  # the priority of system-cluster-critical
 
 
 class Workload(NamedTuple):
@@ -52,7 +53,7 @@ class Pod:
     is_disrupted: bool  # about to be preempted or evicted
     is_resize_infeasible: bool
     claims_devices: bool
-    local_data: str  # the type of a volume on its Node's disk that no annotation gives up
+    local_data: tuple[schema.Volume, ...]  # its own volumes on its Node's disk, unless an annotation gives them up
     protection: str  # the annotation that forbids its eviction
     prefers_no_eviction: bool
     is_safe_to_evict: bool  # by annotation
@@ -67,6 +68,10 @@ class Pod:
     def ends_on_its_node(self) -> bool:
         """Whether it needs no other Node, even if its own is emptied."""
         return self.is_node_bound or self.is_terminating
+
+    @property
+    def is_critical(self) -> bool:
+        return self.priority >= _CRITICAL
 
     @property
     def is_stateful(self) -> bool:
@@ -153,7 +158,7 @@ def _record(pod: schema.PodObject, shared: dict[Any, Any]) -> Pod:
         is_disrupted=conditions.get("DisruptionTarget") == "True",
         is_resize_infeasible=is_resize_infeasible(pod),
         claims_devices=bool(spec.resource_claims),
-        local_data=_local_data(spec.volumes, notes),
+        local_data=once(_local_data(spec.volumes, notes)),
         protection=_protection(notes),
         prefers_no_eviction=notes.prefer_no_eviction is not None,
         is_safe_to_evict=notes.safe_to_evict == "true",
@@ -161,9 +166,11 @@ def _record(pod: schema.PodObject, shared: dict[Any, Any]) -> Pod:
     )
 
 
-def _local_data(volumes: tuple[schema.Volume, ...], notes: schema.Annotations) -> str:
-    given_up = [name.strip() for name in (notes.safe_volumes or "").split(",")]
-    return max((volume.source for volume in volumes if volume.name and volume.name not in given_up), default="")
+def _local_data(volumes: tuple[schema.Volume, ...], notes: schema.Annotations) -> tuple[schema.Volume, ...]:
+    """A dump has no templates, but Istio lists the volumes that it has added."""
+    injected = re.findall(r'"volumes":\[([^][]*)', notes.injected or "")
+    given_up = re.findall(r"[\w-]+", ",".join([notes.safe_volumes or "", *injected]))
+    return tuple(volume for volume in volumes if volume.name and volume.name not in given_up)
 
 
 def _protection(notes: schema.Annotations) -> str:

@@ -23,6 +23,14 @@ _COMPONENTS = ("etcd", "kube-apiserver", "kube-controller-manager", "kube-schedu
 _CONTROL_PLANE = "is part of the control plane"
 
 
+def pin_as_told(builder: RequestBuilder) -> None:
+    for pod in builder.pods:
+        clause = builder.options.pin.get(pod.id)
+        if clause is not None and not pod.ends_on_its_node:
+            is_silent = not clause or pod in builder.displaced
+            builder.pin([pod], Reason("", "it is not among the pods to move") if is_silent else because(clause))
+
+
 def pin_immovable(builder: RequestBuilder) -> None:
     for pod in builder.pods:
         reason = _immovable(builder, pod) if pod.node else None
@@ -42,8 +50,13 @@ def _immovable(builder: RequestBuilder, pod: Pod) -> Reason | None:
         return because(f"the annotation {pod.protection} forbids eviction")
     if pod.workload.kind not in _REPLACING and not pod.is_safe_to_evict:
         return because(f"the controller {quote(pod.workload.kind)} is not known to start replacements")
+    if pod.local_data and not (pod.is_safe_to_evict or builder.options.delete_local_data):
+        remedy = f"--delete-local-data or the annotation {SAFE_TO_EVICT}=true gives it up"
+        return because(f"data in {pod.local_data[0].source} would not follow ({remedy})")
     if builder.node_of(pod) & builder.emptied:
         return None  # the pods below move only if their Node is emptied
+    if (pod.namespace == "kube-system" or pod.is_critical) and pod.namespace not in builder.options.namespaces:
+        return because("only a drain or `repsc rebalance --namespace` moves a critical pod or one of kube-system")
     if pod.workload.kind == "Job" and not pod.is_safe_to_evict:
         return because("a Job's pod that is evicted loses its work")
     if pod.is_disrupted:
@@ -62,16 +75,9 @@ def _unplaceable(pod: Pod) -> Reason | None:
         return inexpressible(f"the rules of the scheduler {quote(pod.scheduler)}")
     if pod.claims_devices:
         return inexpressible("resource claims")
-    if operator := _unknown_operator(pod.affinity):
-        return inexpressible(f"node affinity with the operator {quote(operator)}")
+    if unknown := {each.operator for each in pod.affinity.node_affinity.requirements()} - OPERATORS:
+        return inexpressible(f"node affinity with the operator {quote(min(unknown))}")
     return None
-
-
-def _unknown_operator(affinity: schema.Affinity) -> str | None:
-    selector = affinity.node_affinity.required
-    terms = selector.node_selector_terms if selector else ()
-    operators = (each.operator for term in terms for each in (*term.match_expressions, *term.match_fields))
-    return next((operator for operator in operators if operator not in OPERATORS), None)
 
 
 def respect_budgets(builder: RequestBuilder) -> None:
@@ -88,7 +94,9 @@ def respect_budgets(builder: RequestBuilder) -> None:
         allowance, lets_unready_go = _allowance(budget, pods)
         builder.disruptions.append((guarded, max(allowance, 1)))
         if not _forbids_all(budget):
-            copied = {pod for pod in guarded if pod.id in builder.copied and builder.node_of(pod) & builder.drained}
+            copied = {
+                pod for pod in guarded if pod.id in builder.options.copied and builder.node_of(pod) & builder.drained
+            }
             guarded = [pod for pod in guarded if pod not in copied]
         covered.update(guarded)
         if allowance <= 0:
@@ -159,28 +167,11 @@ def _reasons_to_keep(builder: RequestBuilder) -> Iterator[tuple[str, str]]:
         yield name, f"holds the PersistentVolume {quote(volume)}"
 
 
-def pin_what_prevents_removal(builder: RequestBuilder) -> None:
-    """Under packing, the pods for which the cluster autoscaler would keep a Node."""
+def anchor_kept_nodes(builder: RequestBuilder) -> None:
+    """Under packing, a Node that stays anyway must count as in use, or it is emptied in place of one that can go."""
     if builder.load != "packed":
         return
-    covered = {pod for pods, _ in builder.disruptions for pod in pods}
     movable = [pod for pod in builder.movable(builder.pods) if builder.node_of(pod) & ~builder.emptied]
-    in_use = {pod.node for pod in builder.pinned if not pod.ends_on_its_node}
-    for pod in movable:
-        obstacle = _obstacle(pod, pod in covered)
-        if obstacle and pod.node not in in_use and pod.node not in builder.kept:
-            builder.pin([pod], because(f"{obstacle} keeps its Node, unless it is annotated {SAFE_TO_EVICT}=true"))
-    # A Node that stays anyway has to count as in use, or it would be emptied in place of one that can go.
     in_use = {pod.node for pod in builder.pinned}
     anchors = {pod.node: pod for pod in movable if pod.node in builder.kept and pod.node not in in_use}
     builder.pin(anchors.values(), Reason("", "its Node stays anyway"))
-
-
-def _obstacle(pod: Pod, has_budget: bool) -> str | None:
-    if pod.is_safe_to_evict:
-        return None
-    if pod.local_data:
-        return f"a pod with data in {pod.local_data}"
-    if pod.namespace == "kube-system" and not has_budget:
-        return "a pod of kube-system without a PodDisruptionBudget"
-    return None

@@ -1,4 +1,4 @@
-"""Which Nodes may take a pod: by its node affinity, its operating system, their taints and its volumes.
+"""Which Nodes may take a pod: by its node affinity, its platform, their taints and its volumes.
 
 Of these, only a NoExecute taint drives out a pod that runs, as does a Node that is being emptied.
 """
@@ -14,6 +14,7 @@ from repsc.kubernetes.dump.selectors import equalities
 from repsc.kubernetes.dump.snapshot import Pod, Snapshot
 
 _OS = "kubernetes.io/os"
+_ARCHITECTURE = "kubernetes.io/arch"
 # The scheduler ties none of these to a Node: they are made afresh for each pod, or mounted over the network.
 _FRESH = ("configMap", "secret", "projected", "downwardAPI", "image", "gitRepo", "csi", "emptyDir", "hostPath")
 _NETWORKED = ("nfs", "cephfs", "glusterfs", "azureFile")
@@ -40,14 +41,32 @@ def filter_nodes(builder: RequestBuilder) -> None:
             builder.evicted.add(pod)
 
         origin = builder.origin(pod)
-        system = pod.system or (origin and nodes.domain(origin, _OS))
-        if system:  # the scheduler does not check this, but the pod would not start
-            suitable = nodes.domains(_OS).get(system, 0) | ~nodes.having(_OS)
-            builder.restrict([pod], suitable, "with another operating system")
+        # The scheduler checks neither of these, but the pod would not start.
+        if system := pod.system or (origin and nodes.domain(origin, _OS)):
+            builder.restrict([pod], _offering(nodes, _OS, [system]), "with another operating system")
+        if architecture := origin and nodes.domain(origin, _ARCHITECTURE):
+            suitable = _offering(nodes, _ARCHITECTURE, [architecture, *_named_architectures(pod)])
+            builder.restrict([pod], suitable, "with another processor architecture")
 
         if builder.is_settled(pod):  # only a pod that needs a Node may go to one that is tainted so
             avoided = nodes.repelling(pod.tolerations, "PreferNoSchedule") & ~nodes.closed
             builder.restrict([pod], ~avoided, "tainted PreferNoSchedule")
+
+
+def _offering(nodes: Nodes, key: str, values: list[str]) -> NodeSet:
+    """A Node without the label is not known to differ."""
+    return nodes.labelled((Requirement(key, "In", tuple(values)),)) | ~nodes.having(key)
+
+
+def _named_architectures(pod: Pod) -> list[str]:
+    """In its node affinity, or in a toleration of the taint that some clouds give their Arm Nodes."""
+    affinity = pod.affinity.node_affinity
+    rules = affinity.requirements() + [
+        rule for each in affinity.preferred for rule in each.preference.match_expressions
+    ]
+    rules += [Requirement(each.key, "In", (each.value,)) for each in pod.tolerations]
+    wanted = [rule for rule in rules if rule.operator == "In" and rule.key.removeprefix("beta.") == _ARCHITECTURE]
+    return [value for rule in wanted for value in rule.values]
 
 
 def affine_nodes(nodes: Nodes, pod: Pod) -> NodeSet:

@@ -6,7 +6,7 @@ from typing import Any
 
 from repsc.errors import RepscError, quote, suggestion
 from repsc.graphs.graph import Graph
-from repsc.kubernetes.builder import ClusterConversion
+from repsc.kubernetes.builder import ClusterConversion, ClusterOptions
 from repsc.kubernetes.convert import convert_snapshot
 from repsc.kubernetes.dump.snapshot import Pod
 from repsc.kubernetes.live.moves import Step
@@ -25,6 +25,7 @@ class Scope:
     traffic: Graph | None = None
     load: str | None = None
     zone_cost: float | None = None
+    delete_local_data: bool = False
     live_moves: bool | None = None
 
     def covers(self, pod: Pod) -> bool:
@@ -39,15 +40,17 @@ class Scope:
                 pin[pod.id] = _NO_WARNING
             elif (obstacle := obstacles.get(pod.id)) and pod.node not in self.drain:
                 pin[pod.id] = _NO_WARNING if self.drain else obstacle
-        return convert_snapshot(
-            state.snapshot,
+        options = ClusterOptions(
             traffic=self.traffic,
             drain=self.drain,
             load=self.load,
             zone_cost=self.zone_cost,
+            delete_local_data=self.delete_local_data,
+            namespaces=self.namespaces,
             pin=pin,
             copied={pod for pod, obstacle in obstacles.items() if not obstacle},
         )
+        return convert_snapshot(state.snapshot, options)
 
     def may_stop(self, conversion: ClusterConversion) -> set[str]:
         """The pods that may be evicted if no copy of them can start: by default, those whose own rules forbid one."""

@@ -25,6 +25,8 @@ _REASONS = {
     "crowding": "to part replicas that share a Node",
     "collision": "to leave a rival",
     "load": "for the Nodes' load",
+    "failover": "to keep room for a failure",
+    "preference": "for a preference",
     "spread": "to spread replicas",
     "traffic": "to keep traffic local",
     "room": "to make room for another",
@@ -33,6 +35,7 @@ _REPLACED_WARNINGS = ("nodes-unplaced", "rules-broken", "crowded-groups", "moves
 _LOAD_WARNINGS = ("imbalance-unmet", "load-uneven")
 _QUOTED = re.compile(r'"((?:[^"\\]|\\.)*)"')
 _FULLEST = 3
+_NEARLY_ALL = 0.9  # of a budget of moves: the last few may be of no use without further ones
 
 
 @dataclass(frozen=True)
@@ -241,6 +244,8 @@ class _FindingsBuilder:
         reasons = Counter(move.reason for move in self.result.moves if move.reason)
         if reasons:
             yield "moves: " + ", ".join(f"{count:,} {_REASONS.get(why, why)}" for why, count in reasons.most_common())
+        if (most := self.request.get("max_moves")) and len(self.moves) >= _NEARLY_ALL * most:
+            yield f"The plan is held to {counted(most, 'move', 'moves')}. Plan again after them, or raise --max-moves."
         yield f"fullest before: {self.fullest(is_before=True)}"
         yield f"fullest after:  {self.fullest(is_before=False)}"
         if self.builder.load == "packed":
@@ -303,7 +308,7 @@ class _FindingsBuilder:
         ready = [pod for pod in pods if pod.is_ready]
         if len(ready) != 1 or ready[0].id not in self.moves:
             return False
-        return self.stops_first(ready[0]) or ready[0].id not in self.builder.copied
+        return self.stops_first(ready[0]) or ready[0].id not in self.builder.options.copied
 
     def stops_first(self, pod: Pod) -> bool:
         return pod.id in self.moves and (self.moves[pod.id].stop_first or pod in self.builder.must_stop_first)

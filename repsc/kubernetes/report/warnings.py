@@ -4,7 +4,7 @@ from collections import defaultdict
 
 from repsc.kubernetes.builder import Reason, RequestBuilder
 from repsc.kubernetes.dump.nodes import NOT_READY, OUT_OF_SERVICE, UNREACHABLE, NodeState, first_toleration, is_fenced
-from repsc.kubernetes.dump.schema import SAFE_TO_EVICT, NodeObject, Taint
+from repsc.kubernetes.dump.schema import NodeObject, Taint
 from repsc.kubernetes.dump.snapshot import Pod
 from repsc.kubernetes.first_fit import SimulatedCluster, passing, refusals
 from repsc.kubernetes.names import MOST_NAMED, counted, node_names, owner_names, pod_names
@@ -64,17 +64,6 @@ def warn_of_stopping_first(builder: RequestBuilder) -> None:
     if stopping := [pod for pod in builder.pods if pod in builder.must_stop_first]:
         cause = "Affinity, anti-affinity or topology spread admits no replacement while these pods run"
         builder.warn("live-moves-off", f"{cause}: {pod_names(stopping)}.")
-
-
-def warn_of_local_data(builder: RequestBuilder) -> None:
-    movable = [pod for pod in builder.movable(builder.pods) if pod.node and not builder.stays_during_drain(pod)]
-    for source, effect in (("hostPath", "find another Node's files there"), ("emptyDir", "lose its content")):
-        if users := [pod for pod in movable if pod.local_data == source and not pod.is_safe_to_evict]:
-            builder.warn(
-                "local-data",
-                f"Pods with a volume of the type {source} may be moved, and would {effect}: "
-                f"{owner_names(users, MOST_NAMED)}. To pin one, annotate it with {SAFE_TO_EVICT}=false.",
-            )
 
 
 def warn_of_missing_requests(builder: RequestBuilder) -> None:

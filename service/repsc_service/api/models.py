@@ -94,6 +94,8 @@ class ProblemQuery(SheetQuery):
     pods."""
     zone_cost: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
     """For kubectl's output: what a call between two zones costs, on top of the 1 for leaving its Node."""
+    delete_local_data: bool | None = None
+    """For kubectl's output: whether pods with a `hostPath` or an `emptyDir` on disk may move, without that data."""
 
 
 class FindingsQuery(ProblemQuery):

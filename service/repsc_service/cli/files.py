@@ -88,6 +88,7 @@ def read_as_problem(file: File, arguments: argparse.Namespace, traffic: Graph | 
             drain=arguments.drain,
             load=arguments.load,
             zone_cost=arguments.zone_cost,
+            delete_local_data=arguments.delete_local_data,
             limits=_limits(opened.content),
             **file.hints,
         )

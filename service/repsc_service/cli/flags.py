@@ -167,6 +167,7 @@ def _add_planning_flags(parser: argparse.ArgumentParser) -> None:
     defaults = "Its defaults are even load, live moves and best effort."
     add = parser.add_argument_group("for Kubernetes", defaults).add_argument
     add("--drain", action="append", default=[], metavar="NODE", help="empty this Node; may be repeated")
+    add("--delete-local-data", action="store_true", help="also move pods with hostPath or emptyDir, without that data")
     purpose = f"what a call between zones costs, on top of the 1 for leaving its Node ({DEFAULT_ZONE_COST:g})"
     add("--zone-cost", type=float, nargs="?", const=DEFAULT_ZONE_COST, metavar="X", help=f"{purpose}; needs --traffic")
 

@@ -52,6 +52,7 @@ class _Run:
             traffic=read_as_graph(files["traffic"], reporter) if "traffic" in files else None,
             load=arguments.load,
             zone_cost=arguments.zone_cost,
+            delete_local_data=arguments.delete_local_data,
             live_moves=arguments.live_moves,
         )
         self._poller = Poller(arguments.timeout)

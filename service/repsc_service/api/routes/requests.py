@@ -110,7 +110,7 @@ async def report_findings(
 
 def _read_conversion(database: Database, owner: str, content: bytes, query: ProblemQuery) -> Conversion:
     traffic = None if query.traffic is None else uploaded(database, owner, "traffic", query.traffic).load()
-    for_clusters = query.model_dump(include={"drain", "load", "zone_cost"}, exclude_none=True)
+    for_clusters = query.model_dump(include={"drain", "load", "zone_cost", "delete_local_data"}, exclude_none=True)
     return _read(database, content, query, traffic=traffic, **for_clusters)
 
 
@@ -151,8 +151,8 @@ def _findings(database: Database, owner: str, job: Job, content: bytes, query: F
     result = Result.model_validate(stored_result(database, job))
     if not isinstance(conversion, ClusterConversion) or not _is_plan_for(conversion, result):
         raise RepscError("The job was not made from this file and these parameters; send what POST /requests had.")
-    conversion = replace(conversion, request=conversion.request | {"max_moves": query.max_moves})
-    return orjson.dumps(findings_of(conversion, result))
+    budget = query.model_dump(include={"max_moves"}, exclude_none=True)
+    return orjson.dumps(findings_of(replace(conversion, request=conversion.request | budget), result))
 
 
 def _is_plan_for(conversion: ClusterConversion, result: Result) -> bool:
