@@ -21,6 +21,7 @@ rules:
     verbs: [list]
   - { apiGroups: [apps], resources: [deployments], verbs: [list] }
   - { apiGroups: [policy], resources: [poddisruptionbudgets], verbs: [list] }
+  - { apiGroups: [metrics.k8s.io], resources: [nodes, pods], verbs: [list] }
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding
@@ -36,6 +37,11 @@ rules:
   - { apiGroups: [""], resources: [pods], verbs: [create, delete, get, patch] }
   - { apiGroups: [""], resources: [pods/status], verbs: [patch] }
   - { apiGroups: [apps], resources: [deployments, replicasets], verbs: [get] }
+  # Each copy belongs to a Job that runs nothing, and that ends it if the run is killed.
+  - { apiGroups: [batch], resources: [jobs], verbs: [create, delete, patch] }
+  # To see that no other controller would claim a copy.
+  - { apiGroups: [apps], resources: [daemonsets, replicasets], verbs: [list] }
+  - { apiGroups: [""], resources: [replicationcontrollers], verbs: [list] }
 ---
 apiVersion: rbac.authorization.k8s.io/v1
 kind: ClusterRoleBinding

@@ -24,7 +24,9 @@ class FilterResult(NamedTuple):
 class SimulatedCluster:
     """Pods on Nodes, and which Nodes the scheduler's filters leave for one more of them."""
 
-    def __init__(self, builder: RequestBuilder, hosts: Mapping[Pod, str]) -> None:
+    def __init__(self, builder: RequestBuilder, hosts: Mapping[Pod, str] | None = None) -> None:
+        """Without `hosts`, the pods are where they run."""
+        hosts = {pod: pod.node for pod in builder.pods if pod.node} if hosts is None else hosts
         self._builder = builder
         self._nodes = builder.nodes
         self.hosts: dict[Pod, str] = {}
@@ -139,7 +141,7 @@ def first_fit(builder: RequestBuilder) -> None:
     if not preferences and not any(map(builder.origin, unscheduled)):
         builder.moves_only_evicted = builder.is_plain_drain
         return
-    simulated = SimulatedCluster(builder, {pod: pod.node for pod in builder.pods if pod.node})
+    simulated = SimulatedCluster(builder)
     granted = []
     crowded_out = []
     for pod in unscheduled:

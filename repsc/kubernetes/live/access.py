@@ -13,7 +13,9 @@ from typing import NamedTuple
 
 from repsc.errors import RepscError, quote
 from repsc.kubernetes.live.api import (
+    ADOPTERS,
     DEPLOYMENTS,
+    JOBS,
     LEASES,
     LISTED_RESOURCES,
     NODES,
@@ -150,10 +152,12 @@ class Permission(NamedTuple):
         return " ".join(filter(None, [kind + subresource, self.name, self.namespace and f"in {self.namespace}"]))
 
 
-def check_permissions(api: Api, *, will_act: bool, namespaces: Sequence[str], drain: Sequence[str]) -> None:
+def check_permissions(api: Api, *, will_act: bool, namespaces: Sequence[str], drain: Sequence[str]) -> bool:
+    """Whether copies may be made, which even a plan tries out if it can. Raises for what the run cannot do without."""
     needed = [Permission("list", resource) for resource in LISTED_RESOURCES]
+    to_copy = list(_needed_to_copy(namespaces or [""]))
     if will_act:
-        needed += _needed_to_act(api, namespaces or [""], drain)
+        needed += [*to_copy, *_needed_to_act(api, namespaces or [""], drain)]
     missing = defaultdict(list)
     for permission in needed:
         if not _is_granted(api, permission):
@@ -161,6 +165,16 @@ def check_permissions(api: Api, *, will_act: bool, namespaces: Sequence[str], dr
     if missing:
         listed = "; ".join(f"{', '.join(verbs)} {target}" for target, verbs in missing.items())
         raise RepscError(f"Nothing was changed, as {api.source} lacks permission to: {listed}.")
+    return will_act or all(_is_granted(api, permission) for permission in to_copy)
+
+
+def _needed_to_copy(namespaces: Sequence[str]) -> Iterator[Permission]:
+    for namespace in namespaces:
+        yield from (Permission(verb, PODS, namespace) for verb in ("get", "create", "patch", "delete"))
+        yield Permission("patch", PODS, namespace, subresource="status")
+        yield from (Permission(verb, JOBS, namespace) for verb in ("create", "patch", "delete"))
+        yield from (Permission("get", resource, namespace) for resource in (DEPLOYMENTS, REPLICA_SETS))
+        yield from (Permission("list", resource, namespace) for resource in ADOPTERS)
 
 
 def _needed_to_act(api: Api, namespaces: Sequence[str], drain: Sequence[str]) -> Iterator[Permission]:
@@ -169,10 +183,6 @@ def _needed_to_act(api: Api, namespaces: Sequence[str], drain: Sequence[str]) ->
     yield to_read._replace(verb="patch")
     if _is_granted(api, to_read) and api.get(LEASE_PATH) is None:
         yield Permission("create", LEASES, LEASE_NAMESPACE)
-    for namespace in namespaces:
-        yield from (Permission(verb, PODS, namespace) for verb in ("get", "create", "patch", "delete"))
-        yield Permission("patch", PODS, namespace, subresource="status")
-        yield from (Permission("get", resource, namespace) for resource in (DEPLOYMENTS, REPLICA_SETS))
     if drain:
         yield from (Permission("patch", NODES, name=name) for name in drain)
         yield from (Permission("create", PODS, namespace, subresource="eviction") for namespace in namespaces)

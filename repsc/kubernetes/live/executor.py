@@ -1,7 +1,7 @@
 """Carries a plan out, wave by wave. Workloads move side by side, each one pod at a time."""
 
 import threading
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
 from typing import Literal, NamedTuple
@@ -12,6 +12,8 @@ from repsc.kubernetes.live.api import Api, RefusedError
 from repsc.kubernetes.live.moves import FailedError, NeverReadyError, Poller, SkippedError, Step
 from repsc.kubernetes.live.state import ClusterState
 
+_FAILURES_TO_BLAME_A_NODE = 3  # workloads, as each may have a fault of its own, such as an image that is gone
+
 
 class StepOutcome(NamedTuple):
     status: Literal["done", "failed", "skipped"]
@@ -19,7 +21,7 @@ class StepOutcome(NamedTuple):
 
 
 class Executor:
-    """After a failure it spares that workload, and a Node where a replacement never got ready, and goes on."""
+    """After a failure it spares that workload, and a Node where several fail and none gets ready, and goes on."""
 
     def __init__(
         self, api: Api, poller: Poller, state: ClusterState, tell: Callable[[int, Step, StepOutcome], None]
@@ -33,7 +35,8 @@ class Executor:
         self._tell = tell
         self._arrivals = moves.Arrivals()
         self._failed_workloads: set[Workload | None] = set()
-        self._failed_nodes: set[str] = set()
+        self._failures_on: Counter[str] = Counter()
+        self._sound_nodes: set[str] = set()
         self._telling = threading.Lock()
 
     def run(self, steps: list[Step], parallel: int) -> None:
@@ -64,23 +67,22 @@ class Executor:
         except (FailedError, RefusedError) as failure:
             self._failed_workloads.add(step.pod.workload)
             if isinstance(failure, NeverReadyError):
-                self._failed_nodes.add(step.target)
+                self._failures_on[step.target] += 1
             return StepOutcome("failed", str(failure))
         except Exception as error:
             self._stop(error)
             return StepOutcome("failed", "the run broke off; the next one clears what is left")
 
     def _take(self, step: Step) -> str:
-        workload = step.pod.workload
-        assert workload
-        if workload in self._failed_workloads:
+        if step.pod.workload in self._failed_workloads:
             raise SkippedError("an earlier move of its workload failed")
         if step.method == "evict":
             return moves.evict(self._api, self._poller, step)
-        if step.target in self._failed_nodes:
-            raise SkippedError(f"an earlier replacement did not get ready on {step.target}")
-        deployment = self._state.deployments[workload.namespace, workload.name]
-        return moves.CopyMove(self._api, self._poller, self._arrivals, step, deployment).run()
+        if self._failures_on[step.target] >= _FAILURES_TO_BLAME_A_NODE and step.target not in self._sound_nodes:
+            raise SkippedError(f"the replacements of several workloads did not get ready on {step.target}")
+        detail = moves.CopyMove(self._api, self._poller, self._arrivals, step, self._state).run()
+        self._sound_nodes.add(step.target)
+        return detail
 
     def _stop(self, fault: BaseException) -> None:
         self.fault = self.fault or fault

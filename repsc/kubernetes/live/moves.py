@@ -1,37 +1,32 @@
-"""Moving one pod: by a copy that is ready first or, in a drain, by eviction."""
+"""Moving one pod: by a copy that is ready first or, in a drain, by eviction. And clearing what a move has left."""
 
-import json
-import random
+import math
 import threading
 import time
-from collections import Counter, defaultdict
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import ExitStack
-from copy import deepcopy
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Literal, NamedTuple
 
-from repsc.io.limits import DEFAULT_LIMITS
-from repsc.kubernetes.dump.nodes import Nodes
-from repsc.kubernetes.dump.schema import ONE_POD
-from repsc.kubernetes.dump.selectors import WorkLimit
-from repsc.kubernetes.dump.snapshot import Pod, pod_record, snapshot_of
-from repsc.kubernetes.filters.node_rules import affine_nodes
+from repsc.kubernetes.builder import ClusterOptions
+from repsc.kubernetes.convert import convert_snapshot
+from repsc.kubernetes.dump.schema import PodAffinity
+from repsc.kubernetes.dump.snapshot import Pod, Snapshot, Workload, pod_record, snapshot_of
+from repsc.kubernetes.first_fit import SimulatedCluster
 from repsc.kubernetes.live import state
-from repsc.kubernetes.live.api import DEPLOYMENTS, NODES, PODS, REPLICA_SETS, Api, Object, RefusedError
-from repsc.kubernetes.live.state import HASH, REPLACES, Deployment, is_active, is_same, is_serving
+from repsc.kubernetes.live.api import DEPLOYMENTS, JOBS, NODES, PODS, REPLICA_SETS, Api, Object, RefusedError, Resource
+from repsc.kubernetes.live.copies import GATE, copy_for, difference, expiry_for, reference_to, without_secrets
+from repsc.kubernetes.live.state import FORMER_COST, HASH, REPLACES, ClusterState, is_active, is_same, is_serving
 
-GATE = "repsc/placement"
-
+_COST = "controller.kubernetes.io/pod-deletion-cost"
+_LOWEST_COST = str(-(2**31))
 _FIRST_PAUSE = 0.05  # seconds between two polls
 _LONGEST_PAUSE = 2.0
-_FREE_TEXT = ("annotations", "value", "command", "args")  # `value` is of variables and of probes' headers
-_SHORTEST_SECRET = 4
-_LONGEST_MESSAGE = 400
-_SUFFIX_LETTERS = "bcdfghjklmnpqrstvwxz2456789"  # as in Kubernetes' own names
-_LONGEST_PREFIX = 58
 _QUOTA_SECONDS = 3  # for a quota to notice that a pod has gone
 _ADOPTION_SECONDS = 30
+_EXPIRY_MARGIN = 45  # seconds beyond the timeout, after which a copy that no run looks after goes
+_EXPIRY_RENEWAL = 15
 
 
 class Step(NamedTuple):
@@ -70,6 +65,7 @@ class NeverReadyError(FailedError):
 @dataclass
 class Poller:
     timeout: float  # seconds for a replacement to get ready
+    steady: float  # and for it to stay so
     stop: threading.Event = field(default_factory=threading.Event)
 
     def poll(self, seconds: float, *, stoppable: bool = True) -> Iterator[None]:
@@ -97,93 +93,6 @@ class Poller:
                 return
 
 
-def without_secrets(message: str, *pods: Object) -> str:
-    """Its first line, less the pods' settings: an admission policy may quote the pod that it refuses."""
-    lines = {line for text in _settings(list(pods)) for line in text.splitlines() if len(line) >= _SHORTEST_SECRET}
-    escaped = {json.dumps(line)[1:-1] for line in lines}
-    for text in sorted(lines | escaped, key=len, reverse=True):
-        message = message.replace(text, "…")
-    return message.partition("\n")[0][:_LONGEST_MESSAGE]
-
-
-def _settings(part: object, is_free_text: bool = False) -> Iterator[str]:
-    if isinstance(part, dict):
-        for key, inner in part.items():
-            yield from _settings(inner, is_free_text or key in _FREE_TEXT)
-    elif isinstance(part, list):
-        for inner in part:
-            yield from _settings(inner, is_free_text)
-    elif isinstance(part, str) and is_free_text:
-        yield part
-
-
-def replacement_for(old_name: str, replica_set: Object) -> Object:
-    """The pod that the ReplicaSet would make, but that it cannot yet see and the scheduler cannot yet place.
-
-    It is made from the template, since admission has already changed the running pod and will change this one.
-    """
-    owner = replica_set["metadata"]
-    template = deepcopy(replica_set["spec"]["template"])
-    metadata = template["metadata"]
-    spec = template["spec"]
-    _resolve_hash(spec, metadata["labels"].pop(HASH))
-    spec["schedulingGates"] = [*spec.get("schedulingGates", ()), {"name": GATE}]
-    prefix = f"{owner['name']}-"
-    return {
-        "metadata": {
-            # A name of our own choosing makes it safe to send the request twice.
-            "name": prefix[:_LONGEST_PREFIX] + "".join(random.choices(_SUFFIX_LETTERS, k=5)),
-            "generateName": prefix,
-            "namespace": owner["namespace"],
-            "labels": metadata["labels"],
-            "annotations": metadata.get("annotations", {}) | {REPLACES: old_name},
-            "finalizers": metadata.get("finalizers", []),
-            # An owner, though not yet the controller: even after a kill, the pod does not outlive its Deployment.
-            "ownerReferences": [
-                {"apiVersion": "apps/v1", "kind": "ReplicaSet", "name": owner["name"], "uid": owner["uid"]}
-            ],
-        },
-        "spec": spec,
-    }
-
-
-def _resolve_hash(spec: Object, value: str) -> None:
-    """The server fills in matchLabelKeys once, from labels. Without the hash, a term would bind later revisions too."""
-    for term in _affinity_terms(spec):
-        for keys, operator in (("matchLabelKeys", "In"), ("mismatchLabelKeys", "NotIn")):
-            if HASH in term.get(keys, ()):
-                term[keys].remove(HASH)
-                requirements = term["labelSelector"].setdefault("matchExpressions", [])
-                requirements.append({"key": HASH, "operator": operator, "values": [value]})
-
-
-def _affinity_terms(spec: Object) -> Iterator[Object]:
-    for kind in ("podAffinity", "podAntiAffinity"):
-        rules = spec.get("affinity", {}).get(kind, {})
-        yield from rules.get("requiredDuringSchedulingIgnoredDuringExecution", ())
-        for weighted in rules.get("preferredDuringSchedulingIgnoredDuringExecution", ()):
-            yield weighted["podAffinityTerm"]
-
-
-def obstacle_on(api: Api, name: str, newcomer: Object) -> str | None:
-    """Why the Node cannot take the pod, as admitted, now. The scheduler would make room by preempting others."""
-    node = next(api.list(NODES, fieldSelector=f"metadata.name={name}"), None)
-    if node is None:
-        return f"{name} is gone"
-    pods = [*api.list(PODS, fieldSelector=f"spec.nodeName={name}"), newcomer]
-    snapshot = snapshot_of([("Node", node), *(("Pod", pod) for pod in pods)])
-    nodes = Nodes(snapshot.nodes, WorkLimit(DEFAULT_LIMITS.max_edges))
-    pod = snapshot.pods["{namespace}/{name}".format_map(newcomer["metadata"])]
-    is_tainted = nodes.repelling(pod.tolerations, "NoSchedule") or nodes.evicting(pod.tolerations)
-    if nodes.closed or is_tainted or not affine_nodes(nodes, pod):
-        return f"{name} no longer takes this pod"
-    used: Counter[str] = Counter()
-    for each in snapshot.pods.values():
-        used.update(dict(each.demand, pods=ONE_POD))
-    short = [resource for resource in (*dict(pod.demand), "pods") if used[resource] > nodes.capacities(resource)[0]]
-    return f"{name} has no free room ({', '.join(short)})" if short else None
-
-
 @dataclass
 class Arrivals:
     """What the copies under way must know of each other."""
@@ -195,66 +104,94 @@ class Arrivals:
 class CopyMove:
     """Moves a Deployment's pod: a copy gets ready on the target, and the ReplicaSet adopts it and drops the old pod.
 
-    Until `_hand_over` the old pod is untouched, and whatever goes wrong only takes the copy away.
+    Until `_hand_over` the old pod is untouched, and whatever goes wrong only affects the copy.
     """
 
-    def __init__(self, api: Api, poller: Poller, arrivals: Arrivals, step: Step, deployment: Deployment) -> None:
-        assert step.pod.workload
+    def __init__(self, api: Api, poller: Poller, arrivals: Arrivals, step: Step, cluster: ClusterState) -> None:
+        deployment = cluster.deployment_of(step.pod)
+        assert deployment and step.pod.workload
         self._api = api
         self._poller = poller
         self._arrivals = arrivals
         self._step = step
+        self._snapshot = cluster.snapshot
         self._deployment = deployment
         self._namespace, _, self._old_name = step.pod.id.partition("/")
         self._deployment_path = DEPLOYMENTS.path(self._namespace, step.pod.workload.name)
+        self._renewed = math.inf  # when the copy's expiry was last set
+        self._fate = ""  # of a copy that could not be taken away
 
     def run(self) -> str:
         old = self._old_pod()
         self._replica_set = self._owner_of(old)
-        manifest = replacement_for(self._old_name, self._replica_set)
+        manifest = copy_for(self._old_name, self._replica_set)
         self._name = manifest["metadata"]["name"]
         self._path = state.path_of(manifest)
-        extra_pods = self._arrivals.extra_pods[self._namespace]
         try:
-            with ExitStack() as afterwards:
-                afterwards.callback(extra_pods.discard, self._name)
-                afterwards.callback(self._clear, self._path)
-                admitted = self._create(manifest)
-                extra_pods.add(self._name)
-                with self._arrivals.node_locks[self._step.target]:  # so that two copies never count on the same room
-                    deadline = time.monotonic() + self._poller.timeout
-                    self._schedule(admitted)
-                self._await_readiness(deadline)
-                afterwards.callback(self._clear, self._step.path)
-                self._hand_over()
+            self._replace(old, manifest)
         except RefusedError as refusal:
             raise FailedError(f"the API server refused: {without_secrets(refusal.message, manifest, old)}") from None
+        except (SkippedError, FailedError) as reason:
+            raise type(reason)(f"{reason}{self._fate}") from None
         return f"replaced by {self._name}"
 
-    def _create(self, manifest: Object) -> Object:
+    def _replace(self, old: Object, manifest: Object) -> None:
+        extra_pods = self._arrivals.extra_pods[self._namespace]
+        with ExitStack() as afterwards:
+            lifetime = math.ceil(self._poller.timeout + _EXPIRY_MARGIN)
+            expiry = self._create(JOBS, expiry_for(manifest, self._replica_set, lifetime))
+            self._born = self._renewed = time.monotonic()
+            manifest["metadata"]["ownerReferences"] = [reference_to(expiry, "Job")]
+            afterwards.callback(extra_pods.discard, self._name)
+            afterwards.callback(self._clear, manifest)
+            admitted = self._create(PODS, manifest)
+            extra_pods.add(self._name)
+            self._check_equal(old, admitted)
+            with self._arrivals.node_locks[self._step.target]:  # so that two copies never count on the same room
+                deadline = time.monotonic() + self._poller.timeout
+                self._schedule(admitted)
+            self._await_readiness(deadline)
+            afterwards.callback(self._clear, old)
+            self._hand_over(admitted)
+
+    def _poll(self, seconds: float) -> Iterator[None]:
+        """Puts the copy's expiry off for as long as the move goes on."""
+        for _ in self._poller.poll(seconds):
+            if time.monotonic() - self._renewed > _EXPIRY_RENEWAL:
+                self._renewed = time.monotonic()
+                lifetime = math.ceil(self._renewed - self._born + self._poller.timeout + _EXPIRY_MARGIN)
+                self._api.patch(JOBS.path(self._namespace, self._name), {"spec": {"activeDeadlineSeconds": lifetime}})
+            yield
+
+    def _create(self, resource: Resource, manifest: Object) -> Object:
         """A quota that is full of this run's other copies has room again when they are done."""
         while True:
             is_alone = not self._arrivals.extra_pods[self._namespace]
-            for _ in self._poller.poll(_QUOTA_SECONDS):
+            for _ in self._poll(_QUOTA_SECONDS):
                 try:
-                    return self._api.create(PODS.path(self._namespace), manifest)
+                    return self._api.create(resource.path(self._namespace), manifest)
                 except RefusedError as refusal:
                     if refusal.reason == "AlreadyExists":  # the answer to an earlier attempt was lost
-                        return self._copy()
+                        return self._api.patch(resource.path(self._namespace, self._name), {})
                     if refusal.reason != "Conflict" and "exceeded quota" not in refusal.message:
                         raise
                     last = refusal
             if is_alone and not self._arrivals.extra_pods[self._namespace]:
                 raise last
 
+    def _check_equal(self, old: Object, admitted: Object) -> None:
+        if clause := difference(state.traits_of(old), state.traits_of(admitted)):
+            raise SkippedError(clause)
+
     def _schedule(self, admitted: Object) -> None:
         """The scheduler tries a nominated Node first, but is free to choose another."""
         target = self._step.target
-        if obstacle := obstacle_on(self._api, target, admitted):
-            raise FailedError(obstacle)
+        # The nomination holds the room against pods that the copy could preempt, so it comes before the check.
         self._api.patch(f"{self._path}/status", {"status": {"nominatedNodeName": target}})
+        if obstacle := _obstacle_on(self._api, target, admitted, self._snapshot):
+            raise FailedError(f"{target} no longer takes this pod ({obstacle})")
         self._api.patch(self._path, {"spec": {"schedulingGates": [{"name": GATE, "$patch": "delete"}]}})
-        for _ in self._poller.poll(self._poller.timeout):
+        for _ in self._poll(self._poller.timeout):
             copy = self._copy()
             node = copy["spec"].get("nodeName")
             if node == target:
@@ -267,28 +204,29 @@ class CopyMove:
         raise NeverReadyError(f"the replacement was not scheduled within {self._poller.timeout:g} s")
 
     def _await_readiness(self, deadline: float) -> None:
-        """As a rollout does, it waits until the copy has stayed ready for minReadySeconds."""
-        steady = self._deployment.min_ready_seconds
-        readiness = None
-        since = 0.0
-        for _ in self._poller.poll(deadline + steady - time.monotonic()):
+        """Without a probe a pod is ready as soon as its process runs, so it also has to last."""
+        target = self._step.target
+        for _ in self._poll(deadline - time.monotonic()):
             self._old_pod()
-            copy = self._copy()
-            now = time.monotonic()
-            latest = is_serving(copy), state.condition(copy, "Ready").get("lastTransitionTime")
-            if latest != readiness:
-                readiness = latest
-                since = now
-            if is_serving(copy) and now - since >= steady:
-                return
-        waited = f"within {self._poller.timeout:g} s"
-        raise NeverReadyError(f"the replacement was not ready on {self._step.target} {waited}{_kubelet_reasons(copy)}")
+            if is_serving(ready := self._copy()):
+                break
+        else:
+            waited = f"within {self._poller.timeout:g} s"
+            raise NeverReadyError(f"the replacement was not ready on {target} {waited}{_kubelet_reasons(ready)}")
+        for _ in self._poll(max(self._poller.steady, self._deployment.min_ready_seconds)):
+            self._old_pod()
+            if _health(copy := self._copy()) != _health(ready):
+                raise NeverReadyError(f"the replacement did not stay ready on {target}{_kubelet_reasons(copy)}")
 
-    def _hand_over(self) -> None:
+    def _hand_over(self, admitted: Object) -> None:
         before = self._replicas()
+        old = self._old_pod()
         if len(before) != self._deployment.replicas or not all(map(is_serving, before.values())):
-            raise SkippedError("another pod of its Deployment is not ready, and would be dropped in its place")
-        state.lower_deletion_cost(self._api, self._old_pod())
+            raise SkippedError("another pod of its Deployment is not ready")
+        self._check_equal(old, admitted)
+        # Of a ReplicaSet's ready pods, the one with the lowest cost is the next to go.
+        costs = {FORMER_COST: state.annotations_of(old).get(_COST, ""), _COST: _LOWEST_COST}
+        self._api.patch(self._step.path, {"metadata": {"uid": self._step.uid, "annotations": costs}})
         self._offer()
         for _ in self._poller.poll(_ADOPTION_SECONDS, stoppable=False):
             after = self._replicas()
@@ -303,18 +241,15 @@ class CopyMove:
         raise FailedError(f"its ReplicaSet did not act within {_ADOPTION_SECONDS} s, and is left with {self._name}")
 
     def _offer(self) -> None:
-        """With the hash the copy is the ReplicaSet's. Taking it away after that could cost a replica."""
-        labels = {HASH: self._replica_set["spec"]["template"]["metadata"]["labels"][HASH]}
         while state.is_unadopted(copy := self._copy()):
             if not is_serving(copy):
                 raise NeverReadyError(f"the replacement did not stay ready on {self._step.target}")
-            changes = {"labels": labels, "annotations": {REPLACES: None}}
-            if self._api.patch_if_unchanged(self._path, copy, {"metadata": changes}):
+            if _give(self._api, copy, self._replica_set):
                 return
 
-    def _clear(self, path: str) -> None:
-        state.clear_leftover(self._api, path)
-        self._poller.await_end(self._api, path)
+    def _clear(self, pod: Object) -> None:
+        if clear_leftover(self._api, self._poller, pod):
+            self._fate = f"; {self._name} was kept, as its workload is short of ready pods"
 
     def _copy(self) -> Object:
         copy = self._api.get(self._path)
@@ -350,28 +285,118 @@ class CopyMove:
         return {pod["metadata"]["name"]: pod for pod in owned if is_active(pod)}
 
 
+def _obstacle_on(api: Api, name: str, copy: Object, cluster: Snapshot) -> str | None:
+    """Why the Node cannot take the copy, as admitted, now. The scheduler would make way by preempting others."""
+    node = next(api.list(NODES, fieldSelector=f"metadata.name={name}"), None)
+    if node is None:
+        return "gone"
+    pods = [*api.list(PODS, fieldSelector=f"spec.nodeName={name}"), copy]
+    snapshot = snapshot_of([("Node", node), *(("Pod", pod) for pod in pods)])
+    pod = snapshot.pods["{namespace}/{name}".format_map(copy["metadata"])]
+    # One Node tells nothing about these.
+    pod.is_gated, pod.spread, pod.volumes = False, (), ()
+    pod.affinity = replace(pod.affinity, pod_affinity=PodAffinity())
+    builder = convert_snapshot(replace(snapshot, namespaces=cluster.namespaces), ClusterOptions()).builder
+    simulated = SimulatedCluster(builder)
+    filters = [*simulated.rules(pod), *simulated.room(pod)]
+    return next((each.others for each in filters if not each.passing & builder.nodes.all), None)
+
+
+def _give(api: Api, copy: Object, replica_set: Object) -> bool:
+    """Whether it worked. With the hash the copy is the ReplicaSet's: taking it away after that could cost a replica."""
+    expiries = [{"uid": job["uid"], "$patch": "delete"} for job in _expiries(copy)]
+    changes = {
+        "labels": {HASH: replica_set["spec"]["template"]["metadata"]["labels"][HASH]},
+        "annotations": {REPLACES: None},
+        "ownerReferences": [*expiries, reference_to(replica_set, "ReplicaSet")],
+    }
+    return api.patch_if_unchanged(state.path_of(copy), copy, {"metadata": changes})
+
+
+def _expiries(pod: Object) -> list[Object]:
+    owners = pod["metadata"].get("ownerReferences", ())
+    return [owner for owner in owners if (owner["kind"], owner["name"]) == ("Job", pod["metadata"]["name"])]
+
+
+def clear_leftover(api: Api, poller: Poller, leftover: Object) -> bool:
+    """Gives an old pod its cost back, or takes a copy away that was not adopted. Returns whether a copy was kept."""
+    path = state.path_of(leftover)
+    fate = ""
+    for _ in poller.poll(poller.timeout, stoppable=False):
+        pod = api.get(path)
+        if not (pod and state.is_leftover(pod)):
+            for job in _expiries(leftover):
+                api.delete(JOBS.path(leftover["metadata"]["namespace"], job["name"]), uid=job["uid"])
+            poller.await_end(api, path)
+            break
+        if state.is_unadopted(pod):
+            fate = _release(api, pod)
+        else:
+            api.patch_if_unchanged(path, pod, {"metadata": {"annotations": _restored(state.annotations_of(pod))}})
+        if fate == "waits" and poller.stop.is_set():
+            break
+    return fate in ("given", "waits")
+
+
+def _release(api: Api, copy: Object) -> Literal["deleted", "given", "waits"]:
+    """A ready copy stays while its workload is short: a budget counts it, so another tool may have evicted a pod.
+
+    Its ReplicaSet then gets it, and drops a pod that is not ready. If the lack is in another revision, it has to wait.
+    """
+    metadata = copy["metadata"]
+    namespace = metadata["namespace"]
+    replica_set = is_serving(copy) and api.get(REPLICA_SETS.path(namespace, metadata["generateName"][:-1]))
+    name = replica_set and state.controller_of(replica_set).get("name")
+    if replica_set and name and (deployment := api.get(DEPLOYMENTS.path(namespace, name))):
+        serving = _serving(api, Workload(namespace, name, "Deployment")).values()
+        if len(serving) < deployment["spec"]["replicas"]:
+            own = [pod for pod in serving if is_same(replica_set, state.controller_of(pod)["uid"])]
+            if len(own) >= replica_set["spec"]["replicas"]:
+                return "waits"
+            _give(api, copy, replica_set)
+            return "given"
+    api.delete(state.path_of(copy), resourceVersion=metadata["resourceVersion"])
+    return "deleted"
+
+
+def _restored(annotations: dict[str, str]) -> dict[str, str | None]:
+    if annotations.get(_COST) != _LOWEST_COST:  # another tool has written it since
+        return {FORMER_COST: None}
+    return {FORMER_COST: None, _COST: annotations[FORMER_COST] or None}
+
+
+def _container_statuses(pod: Object) -> list[Object]:
+    return [*pod["status"].get("initContainerStatuses", ()), *pod["status"].get("containerStatuses", ())]
+
+
+def _health(pod: Object) -> tuple[bool, str | None, int]:
+    """It changes with a failure, even one that is over before the next poll."""
+    restarts = sum(each.get("restartCount", 0) for each in _container_statuses(pod))
+    return is_serving(pod), state.condition(pod, "Ready").get("lastTransitionTime"), restarts
+
+
 def _kubelet_reasons(pod: Object) -> str:
     """The kubelet's reasons, such as ImagePullBackOff. Its messages could quote a secret."""
-    status = pod["status"]
-    containers = (*status.get("initContainerStatuses", ()), *status.get("containerStatuses", ()))
-    waiting = [each["state"].get("waiting", {}).get("reason") for each in containers]
-    reasons = {status.get("reason"), *waiting} - {None}
+    waiting = [each["state"].get("waiting", {}).get("reason") for each in _container_statuses(pod)]
+    reasons = {pod["status"].get("reason"), *waiting} - {None}
     return f" ({', '.join(sorted(reasons))})" if reasons else ""
 
 
 def evict(api: Api, poller: Poller, step: Step) -> str:
     """Returns when the scheduler has made up for the pod, so that its workload is never short of two."""
     old = step.read_pod(api)
-    before = _serving(api, step)
+    workload = step.pod.workload
+    assert workload
+    before = _serving(api, workload)
     _ask_within_budget(api, poller, step.path, old)
     poller.await_end(api, step.path)
-    if step.uid not in before or (step.pod.workload and step.pod.workload.kind == "Job"):
+    if step.uid not in before or workload.kind == "Job":
         return "evicted"
     try:
         for _ in poller.poll(poller.timeout):
-            after = _serving(api, step)
+            after = _serving(api, workload)
             if len(after) >= len(before):
-                nodes = sorted({node for uid, node in after.items() if uid not in before})
+                nodes = sorted({pod["spec"]["nodeName"] for uid, pod in after.items() if uid not in before})
                 return f"evicted, and ready again on {', '.join(nodes)}"
     except SkippedError:
         return "evicted; the run was stopped before its successor was ready"
@@ -394,8 +419,7 @@ def _ask_within_budget(api: Api, poller: Poller, path: str, pod: Object) -> None
     raise FailedError(f"its PodDisruptionBudget allowed no eviction within {poller.timeout:g} s")
 
 
-def _serving(api: Api, step: Step) -> dict[str, str]:
-    """The Nodes of the workload's ready pods, by uid."""
-    ready = filter(is_serving, api.list(PODS, step.pod.namespace))
-    own = (pod for pod in ready if pod_record(pod).workload == step.pod.workload)
-    return {pod["metadata"]["uid"]: pod["spec"]["nodeName"] for pod in own}
+def _serving(api: Api, workload: Workload) -> dict[str, Object]:
+    """Its ready pods, by uid."""
+    ready = filter(is_serving, api.list(PODS, workload.namespace))
+    return {pod["metadata"]["uid"]: pod for pod in ready if pod_record(pod).workload == workload}

@@ -1,19 +1,23 @@
-"""The cluster as it stands, and which pods can be copied. Of each object a small record is kept, never a secret."""
+"""The cluster as it stands. Of each object a small record is kept."""
 
+import json
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from typing import NamedTuple
 
-from repsc.kubernetes.dump.snapshot import Pod, Snapshot, group_workloads, snapshot_of
+from repsc.kubernetes.dump.schema import thousandths
+from repsc.kubernetes.dump.snapshot import Pod, Snapshot, snapshot_of
 from repsc.kubernetes.live.api import DEPLOYMENTS, LISTED_RESOURCES, PODS, Api, Object, tolerating
 
 # What a move writes on its pods, so that any run can clear it. A label could change a pod's identity in a network.
 REPLACES = "repsc/replaces"  # on a replacement until its ReplicaSet may have it: the old pod's name
 FORMER_COST = "repsc/former-deletion-cost"  # on an old pod while it is the next to go: its own cost, or ""
-COST = "controller.kubernetes.io/pod-deletion-cost"
-_LOWEST_COST = str(-(2**31))
 HASH = "pod-template-hash"
-_ROLLOUT = "the Deployment is paused or in a rollout"
+ROLLOUT = "the Deployment is paused or in a rollout"
+PAGE_SIZE = 500
+_NODE_LABELS = "topology.kubernetes.io/"  # since Kubernetes 1.35, a pod gets these from the Node that it is bound to
+
+Traits = frozenset[tuple[tuple[str, str], object]]  # each aspect and part of a pod, with its value
 
 
 def path_of(pod: Object) -> str:
@@ -31,38 +35,14 @@ def is_terminating(item: Object) -> bool:
 
 def is_unadopted(pod: Object) -> bool:
     """Whether it is a replacement that nothing has taken over."""
-    return REPLACES in _annotations(pod) and not controller_of(pod)
+    return REPLACES in annotations_of(pod) and not controller_of(pod)
 
 
 def is_leftover(pod: Object) -> bool:
-    return is_unadopted(pod) or FORMER_COST in _annotations(pod)
+    return (is_unadopted(pod) or FORMER_COST in annotations_of(pod)) and not is_terminating(pod)
 
 
-def lower_deletion_cost(api: Api, pod: Object) -> None:
-    """Of a ReplicaSet's ready pods, this one will be the next to go."""
-    changes = {FORMER_COST: _annotations(pod).get(COST, ""), COST: _LOWEST_COST}
-    api.patch(path_of(pod), {"metadata": {"uid": pod["metadata"]["uid"], "annotations": changes}})
-
-
-def clear_leftover(api: Api, path: str) -> None:
-    """Removes a replacement that was not adopted, or gives an old pod its cost back. Any other pod is left alone."""
-    while (pod := api.get(path)) and is_leftover(pod) and not is_terminating(pod):
-        unchanged = {"resourceVersion": pod["metadata"]["resourceVersion"]}
-        with tolerating(404, 409):
-            if is_unadopted(pod):
-                api.delete(path, **unchanged)
-            else:
-                api.patch(path, {"metadata": unchanged | {"annotations": _restored(_annotations(pod))}})
-            return
-
-
-def _restored(annotations: dict[str, str]) -> dict[str, str | None]:
-    if annotations.get(COST) != _LOWEST_COST:  # another tool has written it since
-        return {FORMER_COST: None}
-    return {FORMER_COST: None, COST: annotations[FORMER_COST] or None}
-
-
-def _annotations(pod: Object) -> dict[str, str]:
+def annotations_of(pod: Object) -> dict[str, str]:
     return pod["metadata"].get("annotations", {})
 
 
@@ -83,39 +63,81 @@ def is_serving(pod: Object) -> bool:
     return is_active(pod) and condition(pod, "Ready").get("status") == "True"
 
 
+def traits_of(pod: Object) -> Traits:
+    """What a copy has to share with its pod. Not the values of variables, where a mesh puts the pod's name."""
+    spec = pod["spec"]
+    labels = pod["metadata"].get("labels", {}).items()
+    found: dict[tuple[str, str], object] = {("labels", key): text for key, text in labels if _NODE_LABELS not in key}
+    found.pop(("labels", HASH), None)
+    for key in ("nodeSelector", "tolerations", "priority", "securityContext"):
+        found["settings", key] = json.dumps(spec.get(key))
+    found["settings", "nodeAffinity"] = json.dumps(spec.get("affinity", {}).get("nodeAffinity"))
+    containers = [*spec.get("initContainers", ()), *spec["containers"]]
+    for each in containers:
+        variables = sorted(variable["name"] for variable in each.get("env", ()))
+        found["containers", each["name"]] = json.dumps([each.get("image"), each.get("securityContext"), variables])
+    for each in (spec, *containers):
+        for bound in ("requests", "limits"):
+            for resource, size in each.get("resources", {}).get(bound, {}).items():
+                found["resources", f"{each.get('name', 'pod')}: {bound}.{resource}"] = thousandths(size)
+    return frozenset(found.items())
+
+
 class Deployment(NamedTuple):
     uid: str
     generation: int  # rises with each change of its spec: a rollout, a scale, a new strategy
     replicas: int
     min_ready_seconds: int
     obstacle: str | None  # to copying its pods
+    template: Traits
+    volumes: set[str]  # the names of those in its template
+    names_its_node: bool
 
 
 @dataclass
 class ClusterState:
-    snapshot: Snapshot
-    deployments: dict[tuple[str, str], Deployment]  # by namespace and name
-    uids: dict[str, str]  # of the pods
-    leftovers: list[str]  # the paths of pods that bear a run's annotations
+    snapshot: Snapshot = field(default_factory=Snapshot)
+    deployments: dict[tuple[str, str], Deployment] = field(default_factory=dict)  # by namespace and name
+    uids: dict[str, str] = field(default_factory=dict)  # of the pods
+    traits: dict[str, Traits] = field(default_factory=dict)  # of the pods
+    leftovers: dict[str, Object] = field(default_factory=dict)  # the pods that bear a run's annotations
+
+    def deployment_of(self, pod: Pod) -> Deployment | None:
+        workload = pod.workload
+        return self.deployments.get(workload[:2]) if workload and workload.kind == "Deployment" else None
 
 
 def read_state(api: Api) -> ClusterState:
-    state = ClusterState(Snapshot(), {}, {}, [])
+    """If a page expires, all is read anew without pages, as client-go does."""
+    with tolerating(410):
+        return _read_state(api, PAGE_SIZE)
+    return _read_state(api, 0)
+
+
+def _read_state(api: Api, page_size: int) -> ClusterState:
+    state = ClusterState()
+    shared: dict[Traits, Traits] = {}
 
     def objects() -> Iterator[tuple[str, Object]]:
         for resource in LISTED_RESOURCES:
-            for item in api.list(resource):
+            for item in api.list(resource, limit=page_size):
                 namespace = item["metadata"].get("namespace")
                 name = item["metadata"]["name"]
                 if resource is DEPLOYMENTS:
                     state.deployments[namespace, name] = _deployment_record(item)
                 elif resource is PODS:
-                    state.uids[f"{namespace}/{name}"] = item["metadata"]["uid"]
+                    pod = f"{namespace}/{name}"
+                    state.uids[pod] = item["metadata"]["uid"]
+                    state.traits[pod] = shared.setdefault(traits := traits_of(item), traits)
                     if is_leftover(item):
-                        state.leftovers.append(path_of(item))
+                        state.leftovers[pod] = item
                 yield resource.kind, item
 
     state.snapshot = snapshot_of(objects())
+    for pod in state.snapshot.pods.values():
+        deployment = state.deployment_of(pod)
+        if deployment and deployment.obstacle != ROLLOUT:  # a volume that admission has added holds none of its data
+            pod.local_data = tuple(volume for volume in pod.local_data if volume.name in deployment.volumes)
     return state
 
 
@@ -127,46 +149,20 @@ def _deployment_record(item: Object) -> Deployment:
     is_behind = status.get("observedGeneration", 0) < metadata["generation"]
     has_old_pods = status.get("updatedReplicas", 0) < status.get("replicas", 0)
     obstacle = None
-    if spec["strategy"]["type"] == "Recreate":
+    if is_behind or has_old_pods or spec.get("paused") or is_terminating(item):
+        obstacle = ROLLOUT
+    elif spec["strategy"]["type"] == "Recreate":
         obstacle = "a Deployment with the strategy Recreate must not run a pod twice"
     elif int(str(surge).removesuffix("%")) <= 0:
         obstacle = "a Deployment with maxSurge 0 allows no extra pod"
-    elif is_behind or has_old_pods or spec.get("paused") or is_terminating(item):
-        obstacle = _ROLLOUT
+    template = spec["template"]
     return Deployment(
-        metadata["uid"], metadata["generation"], spec["replicas"], spec.get("minReadySeconds", 0), obstacle
+        metadata["uid"],
+        metadata["generation"],
+        spec["replicas"],
+        spec.get("minReadySeconds", 0),
+        obstacle,
+        traits_of(template),
+        {volume["name"] for volume in template["spec"].get("volumes", ())},
+        "nodeName" in template["spec"],
     )
-
-
-def copy_obstacles(state: ClusterState) -> dict[str, str | None]:
-    """For each bound pod with a controller: a clause that follows "as", or None if it can be copied."""
-    result: dict[str, str | None] = {}
-    for pods in group_workloads(list(state.snapshot.pods.values())).values():
-        shared = _of_workload(pods, state)
-        result |= {pod.id: shared or _of_volumes(pod, state.snapshot) for pod in pods if pod.node}
-    return result
-
-
-def _of_workload(pods: list[Pod], state: ClusterState) -> str | None:
-    workload = pods[0].workload
-    assert workload
-    deployment = state.deployments.get((workload.namespace, workload.name))
-    if workload.kind == "StatefulSet":
-        return "a StatefulSet's pod must not run twice"
-    if workload.kind != "Deployment" or deployment is None or any(HASH not in pod.labels for pod in pods):
-        return "only a Deployment is known to take a copy over"
-    if deployment.obstacle or len({pod.labels[HASH] for pod in pods}) > 1:
-        return deployment.obstacle or _ROLLOUT
-    if len(pods) != deployment.replicas or not all(pod.node and pod.is_ready for pod in pods):
-        # Its ReplicaSet would drop an unready pod in place of the one that moves.
-        return "the Deployment is scaling or has a pod that is not ready"
-    return None
-
-
-def _of_volumes(pod: Pod, snapshot: Snapshot) -> str | None:
-    for volume in pod.volumes:
-        if claim := snapshot.claims.get(f"{pod.namespace}/{volume.claim}"):
-            modes = set(claim.spec.access_modes)
-            if "ReadWriteMany" not in modes and modes != {"ReadOnlyMany"}:
-                return "only one Node at a time can mount the volume"
-    return None

@@ -136,6 +136,10 @@ def add_rebalance_flags(parser: argparse.ArgumentParser) -> None:
     add("--apply", action="store_true", help="carry the plan out; without this nothing changes")
     purpose = "how long a replacement may take to get ready (300)"
     add("--timeout", type=seconds, default=300, metavar="S", help=purpose)
+    purpose = "how long it then has to stay ready, without a restart, before its pod goes (10)"
+    add("--steady", type=seconds_or_zero, default=10, metavar="S", help=purpose)
+    purpose = "what even load evens out: the pods' requests, or their use as the metrics API has it (requests)"
+    add("--load-by", choices=("requests", "usage"), default="requests", help=purpose)
     add("--parallel", type=count, default=10, metavar="N", help="how many workloads move at once (10)")
 
     group = parser.add_argument_group("what to write")
@@ -199,6 +203,10 @@ def count(text: str) -> int:
     if text.isdecimal() and int(text) > 0:
         return int(text)
     raise argparse.ArgumentTypeError(f"{text!r} should be a whole number from 1")
+
+
+def seconds_or_zero(text: str) -> float:
+    return 0 if text in ("0", "0.0") else seconds(text)
 
 
 def seconds(text: str) -> float:

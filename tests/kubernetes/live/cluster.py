@@ -1,6 +1,7 @@
 """What the tests put on a control plane, and what they ask of it afterwards."""
 
 from collections import Counter
+from contextlib import contextmanager
 
 from tests.kubernetes.live.kubelets import Kubelets, app, is_ready
 from tests.support import eventually
@@ -11,11 +12,14 @@ COST = "controller.kubernetes.io/pod-deletion-cost"
 NAMESPACES = ("shop", "lab")
 NODES, PODS = "/api/v1/nodes", "/api/v1/namespaces/shop/pods"
 DEPLOYMENTS = "/apis/apps/v1/namespaces/shop/deployments"
-POLICIES = "/apis/admissionregistration.k8s.io/v1/validatingadmissionpolicies"
+JOBS = "/apis/batch/v1/namespaces/shop/jobs"
+ADMISSION = "/apis/admissionregistration.k8s.io/v1"
+POD_CREATION = {"apiGroups": [""], "apiVersions": ["v1"], "operations": ["CREATE"], "resources": ["pods"]}
 LEASE = "/apis/coordination.k8s.io/v1/namespaces/kube-system/leases/repsc-rebalance"
 _IN_NAMESPACES = (
     *(f"/apis/apps/v1/namespaces/{{}}/{kind}" for kind in ("deployments", "statefulsets", "daemonsets", "replicasets")),
     "/apis/policy/v1/namespaces/{}/poddisruptionbudgets",
+    "/apis/batch/v1/namespaces/{}/jobs",
     *(f"/api/v1/namespaces/{{}}/{kind}" for kind in ("persistentvolumeclaims", "resourcequotas", "limitranges")),
 )
 
@@ -46,7 +50,9 @@ class Cluster:
         def is_empty():
             for namespace in NAMESPACES:
                 for path in (*_IN_NAMESPACES, "/api/v1/namespaces/{}/pods"):
-                    self.call("DELETE", path.format(namespace), {"gracePeriodSeconds": 0})
+                    self.call(
+                        "DELETE", path.format(namespace), {"gracePeriodSeconds": 0, "propagationPolicy": "Background"}
+                    )
             return not any(map(self.items, ("/apis/apps/v1/replicasets", "/api/v1/pods")))
 
         eventually(is_empty)
@@ -93,6 +99,32 @@ class Cluster:
         eventually(lambda: self.call("GET", f"{path}/{name}")["status"]["phase"] == "Bound")
         return {"volumes": [{"name": "data", "persistentVolumeClaim": {"claimName": name}}]}
 
+    def add_quota(self, pods):
+        quotas = "/api/v1/namespaces/shop/resourcequotas"
+        self.call("POST", quotas, {"metadata": {"name": "tight"}, "spec": {"hard": {"pods": str(pods)}}})
+        eventually(lambda: self.items(quotas)[0]["status"].get("used") == {"pods": str(self.wanted.total())})
+
+    @contextmanager
+    def policy(self, **check):
+        """It has to refuse a pod of the app `vault` without a controller."""
+        policy = {"matchConstraints": {"resourceRules": [POD_CREATION]}, "validations": [check]}
+        binding = {"policyName": "tests", "validationActions": ["Deny"]}
+        specs = {"validatingadmissionpolicies": policy, "validatingadmissionpolicybindings": binding}
+        for kind, spec in specs.items():
+            self.call("POST", f"{ADMISSION}/{kind}", {"metadata": {"name": "tests"}, "spec": spec})
+        self.await_admission(lambda response: response.is_error)
+        try:
+            yield
+        finally:
+            for kind in specs:
+                self.call("DELETE", f"{ADMISSION}/{kind}")
+            self.await_admission(lambda response: response.is_success)
+
+    def await_admission(self, holds):
+        """The server takes a moment to notice that a policy or a webhook has come or gone."""
+        probe = {"metadata": {"name": "probe", "labels": {"app": "vault"}}, "spec": {"containers": [container("1")]}}
+        eventually(lambda: holds(self.plane.send("POST", f"{PODS}?dryRun=All", probe)))
+
     def change(self, name, **spec):
         self.call("PATCH", f"{DEPLOYMENTS}/{name}", {"spec": spec})
         self.wanted[name] = spec.get("replicas", self.wanted[name])
@@ -136,6 +168,7 @@ class Cluster:
         eventually(self._is_settled)
         shortfall = self.wanted - self.kubelets.fewest_ready
         assert shortfall <= Counter(may_lack)
+        assert not self.items(JOBS)
         for pod in self.pods(*self.wanted):
             assert [owner.get("controller") for owner in pod["metadata"]["ownerReferences"]] == [True]
             assert "repsc" not in str([pod["metadata"].get("annotations"), pod["metadata"]["labels"], pod["spec"]])

@@ -48,7 +48,7 @@ def rebalance(cluster, capfd):
 
     def run(*words, output="--json"):
         capfd.readouterr()
-        status = main(["rebalance", output, "--effort", "fast", *map(str, words)])
+        status = main(["rebalance", output, "--effort", "fast", "--steady", "0", *map(str, words)])
         return Ended(status, *capfd.readouterr())
 
     handlers = {number: signal.getsignal(number) for number in (signal.SIGTERM, signal.SIGHUP)}
@@ -60,4 +60,5 @@ def rebalance(cluster, capfd):
 @pytest.fixture
 def start_run(cluster, stopped_afterwards, tmp_path):
     """Starts the command as a process, to be signalled."""
-    return lambda: stopped_afterwards(Process([*REPSC, "rebalance", "--apply", "--effort", "fast"], tmp_path / "run"))
+    command = [*REPSC, "rebalance", "--apply", "--effort", "fast"]
+    return lambda *words: stopped_afterwards(Process([*command, *words], tmp_path / "run"))

@@ -14,7 +14,7 @@ from tests.programs import require_program
 from tests.support import Process, eventually, free_port
 
 CONTROLLERS = (
-    *("deployment", "replicaset", "statefulset", "daemonset", "disruption"),
+    *("deployment", "replicaset", "statefulset", "daemonset", "disruption", "job", "ttl-after-finished"),
     *("garbagecollector", "resourcequota", "serviceaccount", "persistentvolume-binder"),
 )
 

@@ -49,11 +49,12 @@ class Kubelets:
 
         eventually(lambda: versions(self.plane.items("/api/v1/pods")) == versions(self.pods.values()))
 
-    def report(self, pod, *, ready):
+    def report(self, pod, *, ready, restarts=0):
         own = self.pods.get(pod["metadata"]["uid"], pod)["status"].get("conditions", [])
         conditions = [each for each in own if each["type"] != "Ready"] + [{"type": "Ready", "status": str(ready)}]
         state = {"running": {}} if ready else {"waiting": {"reason": "CrashLoopBackOff"}}
         containers = [{"name": "main", "image": "none", "imageID": "", "ready": ready, "state": state}]
+        containers[0] |= {"restartCount": restarts, "resources": {}}  # without these, no resize is admitted
         status = {"phase": "Running", "conditions": conditions, "containerStatuses": containers}
         self.plane.send(
             "PATCH", f"{path_of(pod)}/status", {"metadata": {"uid": pod["metadata"]["uid"]}, "status": status}

@@ -2,11 +2,13 @@
 
 import signal
 import threading
+import time
 from contextlib import ExitStack
 
 import pytest
 from urllib3.exceptions import ProtocolError
 
+from repsc.kubernetes.first_fit import SimulatedCluster
 from repsc.kubernetes.live import access, api, moves
 from repsc.kubernetes.live.api import Api
 from repsc.kubernetes.live.executor import Executor
@@ -14,16 +16,19 @@ from tests.kubernetes.live.cluster import (
     COST,
     DEPLOYMENTS,
     HOST,
+    JOBS,
     LEASE,
     NODES,
     PODS,
-    POLICIES,
     REQUIRED,
     container,
     selecting,
 )
-from tests.kubernetes.live.kubelets import app, path_of
+from tests.kubernetes.live.go_betweens import behind, refusal
+from tests.kubernetes.live.kubelets import app, is_ready, path_of
 from tests.support import READY_SECONDS, eventually
+
+AVOIDS_HUMBLE = {"podAntiAffinity": {REQUIRED: selecting("humble", HOST)}}
 
 
 @pytest.fixture
@@ -59,60 +64,108 @@ def sicken_its_sibling(cluster):
 
 
 def test_a_replacement_that_never_gets_ready_is_taken_away(cluster, rebalance):
-    cluster.crowd("web", "cart")
+    cluster.crowd("web", "cart", "auth", "mail", replicas=2)
     old = cluster.uids()
     cluster.kubelets.starts = lambda pod: False
 
-    ended = rebalance("--apply", "--timeout", 2, "--parallel", 1)
+    ended = rebalance("--apply", "--timeout", 1, "--parallel", 1)
 
-    assert (ended.status, sorted(ended.outcomes)) == (1, ["failed", "skipped", "skipped", "skipped"])
-    assert "not ready on b1 within 2 s (CrashLoopBackOff)" in ended.log
+    assert (ended.status, sorted(ended.outcomes)) == (1, ["failed", "failed", "failed", "skipped"])
+    assert "not ready on b1 within 1 s" in ended.log and "several workloads did not get ready on b1" in ended.log
     assert cluster.uids() == old
     cluster.assert_unharmed()
 
 
-def test_a_refusal_spares_the_other_workloads_and_quotes_no_secret(cluster, rebalance):
-    cluster.deploy("vault", 2, pod={"containers": [container("400m", env=[{"name": "KEY", "value": "hunter2-x"}])]})
-    cluster.crowd("web", replicas=2)
-    rule = {"apiGroups": [""], "apiVersions": ["v1"], "operations": ["CREATE"], "resources": ["pods"]}
-    check = {
-        "expression": "object.metadata.labels.app != 'vault'",
-        "messageExpression": "'no plain keys: ' + object.spec.containers[0].env[0].value",
-    }
-    policy = {"matchConstraints": {"resourceRules": [rule]}, "validations": [check]}
-    binding = {"policyName": "keys", "validationActions": ["Deny"]}
-    cluster.call("POST", POLICIES, {"metadata": {"name": "keys"}, "spec": policy})
-    cluster.call(
-        "POST", POLICIES.replace("policies", "policybindings"), {"metadata": {"name": "keys"}, "spec": binding}
-    )
-    probe = {"metadata": {"name": "probe", "labels": {"app": "vault"}}, "spec": {"containers": [container("1")]}}
-    eventually(lambda: cluster.plane.send("POST", f"{PODS}?dryRun=All", probe).is_error)
+def test_one_workload_that_fails_does_not_close_its_target(cluster, rebalance):
+    cluster.crowd("bad", "good", replicas=2)
+    cluster.kubelets.starts = lambda pod: app(pod) == "good"
 
-    ended = rebalance("--apply", "--parallel", 1)
+    ended = rebalance("--apply", "--drain", "a1", "--timeout", 2, "--parallel", 1)
 
-    assert (ended.status, sorted(ended.outcomes)) == (1, ["done", "failed"])
-    assert "no plain keys: …" in ended.log
-    assert "hunter2" not in ended.log + ended.output
+    assert (ended.status, cluster.placement("good")) == (1, {"b1": 2})
+    assert "within 2 s (CrashLoopBackOff)" in ended.log
     cluster.assert_unharmed()
 
 
-def test_a_replacement_preempts_nothing_when_its_room_was_taken(cluster, rebalance, before):
-    cluster.call("POST", "/apis/scheduling.k8s.io/v1/priorityclasses", {"metadata": {"name": "high"}, "value": 1000})
-    cluster.crowd("web", replicas=2, cpu="3", pod={"priorityClassName": "high"})
-    before(Executor, "run", lambda: cluster.add_pod("humble", "b1", "6"))
+@pytest.mark.parametrize("fate", [{"ready": False}, {"ready": True, "restarts": 1}], ids=str)
+def test_a_copy_has_to_last(cluster, rebalance, before, fate):
+    cluster.crowd("web", replicas=2)
+    old = cluster.uids()
+    before(moves, "_health", lambda: cluster.kubelets.report(replacements(cluster)[0], **fate))
 
-    ended = rebalance("--apply")
+    ended = rebalance("--apply", "--steady", 60)
+
+    assert (ended.status, ended.outcomes, cluster.uids()) == (1, ["failed"], old)
+    assert "did not stay ready on b1" in ended.log
+
+
+def test_a_label_that_the_pod_gets_during_its_move_is_not_lost(cluster, rebalance, before):
+    cluster.crowd("web", replicas=2)
+    old = cluster.uids()
+    elected = {"metadata": {"labels": {"role": "primary"}}}
+    before(moves.CopyMove, "_hand_over", lambda: cluster.call("PATCH", f"{PODS}/{leaving(cluster)}", elected))
+
+    assert (rebalance("--apply").outcomes, cluster.uids()) == (["skipped"], old)
+
+
+def test_a_refusal_spares_the_other_workloads_and_quotes_no_secret(cluster, rebalance, before):
+    cluster.deploy("vault", 2, pod={"containers": [container("400m", env=[{"name": "KEY", "value": "hunter2-x"}])]})
+    cluster.crowd("web", replicas=2)
+    message = "'no plain keys: ' + object.spec.containers[0].env[0].value"
+    policy = cluster.policy(expression="object.metadata.labels.app != 'vault'", messageExpression=message)
+    with ExitStack() as stack:
+        before(Executor, "run", lambda: stack.enter_context(policy))
+        ended = rebalance("--apply", "--parallel", 1)
+        planned = rebalance()
+
+    assert (ended.status, sorted(ended.outcomes)) == (1, ["done", "failed"])
+    for each in (ended, planned):
+        assert "no plain keys: …" in each.log
+        assert "hunter2" not in each.log + each.output
+    cluster.assert_unharmed()
+
+
+def crowd_with_priority(cluster, **pod):
+    cluster.plane.send("POST", "/apis/scheduling.k8s.io/v1/priorityclasses", {"metadata": {"name": "high"}, "value": 9})
+    cluster.crowd("web", replicas=2, cpu="3", pod={"priorityClassName": "high", **pod})
+
+
+@pytest.mark.parametrize(("cpu", "cause"), [("6", "with too little cpu free"), ("1", "ruled out by the anti-affinity")])
+def test_a_copy_preempts_no_pod_that_came_to_its_target(cluster, rebalance, cpu, cause):
+    crowd_with_priority(cluster, **{"affinity": AVOIDS_HUMBLE} if cpu == "1" else {})
+
+    def just_before_the_nomination(call):
+        if "nominatedNodeName" in call.text:
+            cluster.add_pod("humble", "b1", cpu)
+
+    with behind(cluster.plane, just_before_the_nomination) as flags:
+        ended = rebalance("--apply", *flags)
 
     assert (ended.status, ended.outcomes) == (1, ["failed"])
-    assert "b1 has no free room (cpu)" in ended.log
+    assert f"b1 no longer takes this pod ({cause}" in ended.log
     assert "deletionTimestamp" not in cluster.pods("humble")[0]["metadata"]
     cluster.assert_unharmed()
 
 
+def test_the_room_of_a_copy_is_held_from_the_check_until_it_is_scheduled(cluster, rebalance):
+    crowd_with_priority(cluster)
+
+    def just_before_the_gate_is_lifted(call):
+        if call.method == "PATCH" and "schedulingGates" in call.text:
+            cluster.add_pod("humble", "", "6")
+            eventually(lambda: cluster.pods("humble")[0]["status"].get("conditions"))
+
+    with behind(cluster.plane, just_before_the_gate_is_lifted) as flags:
+        assert rebalance("--apply", *flags).outcomes == ["done"]
+
+    (humble,) = cluster.pods("humble")
+    assert "nodeName" not in humble["spec"] and "deletionTimestamp" not in humble["metadata"]
+
+
 def test_the_scheduler_has_the_last_word(cluster, rebalance, before):
-    cluster.crowd("web", replicas=2, pod={"affinity": {"podAntiAffinity": {REQUIRED: selecting("rival", HOST)}}})
+    cluster.crowd("web", replicas=2, pod={"affinity": AVOIDS_HUMBLE})
     old = cluster.uids()
-    before(Executor, "run", lambda: cluster.add_pod("rival", "b1", "100m"))
+    before(SimulatedCluster, "room", lambda: cluster.add_pod("humble", "b1", "100m"))
 
     ended = rebalance("--apply")
 
@@ -125,7 +178,7 @@ def test_a_target_that_was_cordoned_meanwhile_gets_nothing(cluster, rebalance, b
     cluster.crowd("web", replicas=2)
     before(Executor, "run", lambda: cluster.call("PATCH", f"{NODES}/b1", {"spec": {"unschedulable": True}}))
 
-    assert "b1 no longer takes this pod" in rebalance("--apply").log
+    assert "b1 no longer takes this pod (cordoned)" in rebalance("--apply").log
     cluster.assert_unharmed()
 
 
@@ -150,13 +203,46 @@ def test_a_cluster_that_changes_under_the_run_comes_to_no_harm(cluster, rebalanc
     cluster.assert_unharmed(web={"scale up": 2, "deleted pod": 1}.get(change, 0))  # what the change itself costs
 
 
-def test_no_pod_is_handed_over_while_a_sibling_is_unready(cluster, rebalance, before):
+def test_a_ready_copy_takes_the_place_of_a_sibling_that_got_unready(cluster, rebalance, before):
     cluster.crowd("web", replicas=2)
-    old = cluster.uids()
     before(moves.CopyMove, "_hand_over", lambda: sicken_its_sibling(cluster))
 
-    assert rebalance("--apply").outcomes == ["skipped"]
-    assert cluster.uids() == old
+    ended = rebalance("--apply")
+
+    assert ended.outcomes == ["skipped"] and "was kept, as its workload is short" in ended.log
+    cluster.assert_unharmed()
+    assert cluster.call("GET", f"{PODS}/{ended.result['moves'][0]['node'].removeprefix('shop/')}")
+
+
+def test_a_ready_copy_stays_when_its_pod_is_evicted_on_the_strength_of_it(cluster, rebalance, before):
+    cluster.crowd("solo", replicas=1)
+    cluster.add_budget("solo", minAvailable=1)
+
+    def evict():
+        cluster.kubelets.starts = lambda pod: False  # the ReplicaSet's own successor
+        name = leaving(cluster)
+        eviction = {"apiVersion": "policy/v1", "kind": "Eviction", "metadata": {"name": name}}
+        eventually(lambda: cluster.plane.send("POST", f"{PODS}/{name}/eviction", eviction).is_success)
+
+    before(moves.CopyMove, "_hand_over", evict)
+
+    assert rebalance("--apply", "--drain", "a1").status == 0
+    cluster.assert_unharmed()
+
+
+def test_a_ready_copy_waits_while_a_rollout_leaves_its_workload_short(cluster, rebalance, before):
+    cluster.crowd("solo", replicas=1, strategy={"rollingUpdate": {"maxSurge": 1, "maxUnavailable": 1}})
+
+    def roll_out():
+        cluster.kubelets.starts = lambda pod: time.sleep(1) or True
+        cluster.change("solo", template={"metadata": {"annotations": {"release": "2"}}})
+        eventually(lambda: sum(map(is_ready, cluster.pods())) == 1)
+
+    before(moves.CopyMove, "_hand_over", roll_out)
+
+    assert rebalance("--apply", "--drain", "a1").outcomes == ["skipped"]
+    cluster.assert_unharmed()
+    assert [pod["metadata"]["annotations"] for pod in cluster.pods()] == [{"release": "2"}]
 
 
 def test_a_replica_set_that_drops_another_pod_is_reported_and_the_cost_put_back(cluster, rebalance, before):
@@ -205,6 +291,46 @@ def test_a_run_bears_losing_the_answer_to_each_kind_of_change(cluster, rebalance
     cluster.assert_unharmed(store=1)
 
 
+@pytest.mark.parametrize("headers", [{"Retry_After": 1}, {}], ids=str)
+def test_a_passing_500_is_waited_out(cluster, rebalance, headers):
+    cluster.crowd("web", replicas=2)
+    unseen = {"DELETE", "PATCH", "POST"} if headers else {"DELETE", "PATCH"}
+
+    def once_for_each_method(call):
+        if call.method in unseen and "/shop/" in call.path:
+            unseen.remove(call.method)
+            return refusal(500, **headers)
+
+    with behind(cluster.plane, once_for_each_method) as flags:
+        assert (rebalance("--apply", *flags).outcomes, unseen) == (["done"], set())
+    cluster.assert_unharmed()
+
+
+def test_a_copy_that_cannot_be_taken_away_is_named_and_ends_by_itself(cluster, rebalance, monkeypatch):
+    monkeypatch.setattr(moves, "_EXPIRY_MARGIN", 3)
+    cluster.crowd("web", replicas=2)
+
+    def refuse_the_end(call):
+        return refusal(403) if call.method == "DELETE" or "deletion-cost" in call.text else None
+
+    with behind(cluster.plane, refuse_the_end) as flags:
+        ended = rebalance("--apply", "--timeout", 3, *flags)
+
+    assert (ended.status, ended.outcomes) == (1, ["failed"])
+    assert 'has left copies or marks: "shop/web-' in ended.log
+    eventually(lambda: not replacements(cluster))
+    cluster.assert_unharmed()
+
+
+def test_a_copy_does_not_expire_while_its_run_looks_after_it(cluster, rebalance, monkeypatch):
+    monkeypatch.setattr(moves, "_EXPIRY_MARGIN", 1)
+    monkeypatch.setattr(moves, "_EXPIRY_RENEWAL", 0)
+    cluster.crowd("web", replicas=2)
+
+    assert rebalance("--apply", "--timeout", 3, "--steady", 6).outcomes == ["done"]
+    cluster.assert_unharmed()
+
+
 def stalled_run(cluster, start_run):
     """A run whose first replacement has been bound, and will not get ready."""
     cluster.crowd("web")
@@ -240,7 +366,9 @@ def test_what_a_killed_run_left_is_cleared_by_the_next(cluster, rebalance, start
             cluster.call("PATCH", path_of(pod), {"metadata": {"annotations": marked}})
     cluster.call("PATCH", LEASE, {"spec": {"leaseDurationSeconds": 1}})
 
-    assert "was killed" in rebalance().log
+    (job,) = cluster.items(JOBS)
+    assert 300 < job["spec"]["activeDeadlineSeconds"] < 360
+    assert job["metadata"]["name"] in rebalance().log
     ended = rebalance("--apply")
 
     assert (ended.status, ended.outcomes) == (0, ["done"] * 2)

@@ -4,18 +4,20 @@ import csv
 import json
 import time
 from collections import Counter
+from contextlib import ExitStack
 
 import pytest
 
-from repsc.kubernetes.live import api
+from repsc.kubernetes.live import state
 from repsc_service.cli.engines import RemoteEngine
-from tests.kubernetes.live.cluster import COST, HOST, NODES, REQUIRED, ZONE, container, selecting
+from tests.kubernetes.live.cluster import COST, DEPLOYMENTS, HOST, NODES, REQUIRED, ZONE, container, selecting
+from tests.kubernetes.live.go_betweens import behind, metrics, refusal, webhook
 from tests.kubernetes.live.kubelets import app, path_of
 from tests.support import eventually
 
 
 def test_a_plan_alone_changes_nothing_and_reads_every_page(cluster, rebalance, monkeypatch):
-    monkeypatch.setattr(api, "PAGE_SIZE", 3)
+    monkeypatch.setattr(state, "PAGE_SIZE", 3)
     cluster.crowd("web", "cart")
     before = cluster.pods(), cluster.specs()
 
@@ -71,8 +73,9 @@ def test_a_replacement_is_a_pod_like_its_siblings(cluster, rebalance):
     assert len(set(map(essence, cluster.pods()))) == 1
 
 
-def test_the_old_pod_outlasts_min_ready_seconds(cluster, rebalance):
-    cluster.crowd("web", replicas=2, minReadySeconds=2)
+@pytest.mark.parametrize(("least", "steady"), [(2, 0), (0, 2)])
+def test_the_old_pod_outlasts_min_ready_seconds_and_the_steady_time(cluster, rebalance, least, steady):
+    cluster.crowd("web", replicas=2, minReadySeconds=least)
     old = cluster.uids()
     still_there = []
 
@@ -83,17 +86,30 @@ def test_the_old_pod_outlasts_min_ready_seconds(cluster, rebalance):
         return True
 
     cluster.kubelets.starts = look_later
-    assert rebalance("--apply").outcomes == ["done"]
+    assert rebalance("--apply", "--steady", steady).outcomes == ["done"]
     assert still_there == [True]
 
 
-def test_what_must_not_run_twice_stays_and_is_named(cluster, rebalance):
+def test_what_cannot_be_copied_stays_and_is_named(cluster, rebalance):
     cluster.deploy("store", 2, kind="StatefulSet")
     cluster.deploy("ledger", 2, strategy={"type": "Recreate"})
     cluster.deploy("licence", 2, strategy={"rollingUpdate": {"maxSurge": "0%", "maxUnavailable": 1}})
     cluster.deploy("disk", 1, pod=cluster.add_claim("disk", "ReadWriteOnce"))
     cluster.deploy("bare", 2, kind="ReplicaSet")
     cluster.deploy("paused", 2)
+    cluster.deploy("queue", 2, cpu="10m", pod={"volumes": [{"name": "data", "emptyDir": {}}]})
+    other_revisions = selecting("canary", HOST, mismatchLabelKeys=["pod-template-hash"])
+    cluster.deploy("canary", 2, cpu="10m", pod={"affinity": {"podAntiAffinity": {REQUIRED: other_revisions}}})
+    cluster.deploy("gated", 2, cpu="10m", pod={"schedulingGates": [{"name": "example.com/turn"}]})
+    for pod in eventually(lambda: len(pods := cluster.pods("gated")) == 2 and pods):
+        cluster.call("PATCH", path_of(pod), {"spec": {"schedulingGates": None}})
+    cluster.deploy("shared", 2, cpu="10m")
+    rival = cluster.call("GET", f"{DEPLOYMENTS}/shared")["spec"] | {"replicas": 0}
+    cluster.call(
+        "POST",
+        DEPLOYMENTS.replace("deployments", "replicasets"),
+        {"metadata": {"name": "rival", "labels": {"own": ""}}, "spec": rival},
+    )
     cluster.deploy("files", 2, pod=cluster.add_claim("files", "ReadWriteMany"))
     cluster.crowd("sick", replicas=2)
     cluster.change("paused", paused=True)
@@ -106,6 +122,10 @@ def test_what_must_not_run_twice_stays_and_is_named(cluster, rebalance):
         "bare": "only a Deployment",
         "paused": "rollout",
         "sick": "not ready",
+        "queue": "data in emptyDir",
+        "canary": "mismatchLabelKeys",
+        "gated": "scheduling gates",
+        "shared": 'the ReplicaSet "rival" would take the copy',
     }
     before = cluster.uids(*causes)
 
@@ -116,6 +136,128 @@ def test_what_must_not_run_twice_stays_and_is_named(cluster, rebalance):
     assert cluster.placement("files")["b1"]
     for name, cause in causes.items():
         assert any(name in line and cause in line for line in ended.log.splitlines()), (name, ended.log)
+
+
+def is_controlled(pod):
+    return any(owner.get("controller") for owner in pod["metadata"].get("ownerReferences", ()))
+
+
+def test_a_pod_stays_if_its_copy_would_differ_and_a_drain_evicts_it(cluster, rebalance):
+    def admission(pod):
+        """An autoscaler sizes the pods of controllers, and a mesh adds a sidecar with a volume to all."""
+        size = {"op": "add", "path": "/spec/containers/0/resources/limits", "value": {"memory": "4Gi"}}
+        sidecar = {"op": "add", "path": "/spec/containers/-", "value": container("10m") | {"name": "proxy"}}
+        socket = {"op": "add", "path": "/spec/volumes/-", "value": {"name": "socket", "emptyDir": {}}}
+        return [size] if app(pod) == "sized" and is_controlled(pod) else [sidecar, socket] * (app(pod) == "meshed")
+
+    with webhook(cluster, admission):
+        cluster.crowd("sized", "meshed", "elected", "resized", replicas=2)
+        for pod in cluster.pods("elected"):
+            cluster.call("PATCH", path_of(pod), {"metadata": {"labels": {"role": "primary"}}})
+        for pod in cluster.pods("resized"):
+            pod["spec"]["containers"][0]["resources"]["requests"]["cpu"] = "500m"
+            cluster.call("PUT", f"{path_of(pod)}/resize", pod)
+        before = cluster.uids("sized", "elected", "resized")
+
+        ended = rebalance("--apply")
+
+        assert (ended.status, set(ended.outcomes)) == (0, {"done"}), ended.log
+        assert cluster.uids("sized", "elected", "resized") == before
+        for cause in ('resources ("main: limits.memory")', 'labels ("role")', 'resources ("main: requests.cpu")'):
+            assert f"the copy would differ from its pod in its {cause}" in ended.log
+        assert {len(pod["spec"]["containers"]) for pod in cluster.pods("meshed")} == {2}
+
+        ended = rebalance("--apply", "--drain", "a1")
+
+    assert (ended.status, [move["method"] for move in ended.result["moves"]].count("evict")) == (0, 6), ended.log
+    assert {pod["spec"]["containers"][0]["resources"]["limits"]["memory"] for pod in cluster.pods("sized")} == {"4Gi"}
+    cluster.assert_unharmed(sized=1, elected=1, resized=1)
+
+
+@pytest.mark.parametrize("cause", ["no bare pods", "exceeded quota"])
+def test_a_copy_that_would_be_refused_is_not_planned_and_a_drain_evicts(cluster, rebalance, cause):
+    cluster.crowd("vault", replicas=2)
+    with ExitStack() as stack:
+        if cause == "exceeded quota":
+            cluster.add_quota(2)
+        else:
+            owned = "object.metadata.?ownerReferences.orValue([]).exists(each, has(each.controller))"
+            stack.enter_context(cluster.policy(expression=owned, message=cause))
+        for ended in (rebalance(), rebalance("--apply")):
+            assert (ended.status, ended.result["moves"]) == (0, [])
+            assert cause in ended.log
+
+        ended = rebalance("--apply", "--drain", "a1")
+
+    assert (ended.status, [move["method"] for move in ended.result["moves"]]) == (0, ["evict"] * 2), ended.log
+    assert cluster.placement() == {"b1": 2}
+    cluster.assert_unharmed(vault=1)
+
+
+def test_a_drain_evicts_no_pod_whose_successor_would_fare_no_better(cluster, rebalance):
+    cluster.deploy("tied", 1, pod={"nodeName": "a1"})
+    cluster.crowd("web", replicas=1)
+    before = cluster.uids()
+
+    with behind(cluster.plane, lambda call: refusal(500) if "pods?dryRun" in call.path else None) as flags:
+        ended = rebalance("--apply", "--drain", "a1", *flags)
+
+    assert (ended.status, ended.result["moves"], cluster.uids()) == (1, [], before)
+    assert "the template has a nodeName" in ended.log and "would refuse the copy (status 500)" in ended.log
+
+
+def targets(ended):
+    assert ended.status == 0, ended.log
+    return Counter(move["to"] for move in ended.result["moves"])
+
+
+def test_no_optional_move_makes_a_node_busy(cluster, rebalance):
+    cluster.crowd("web", replicas=9, cpu="500m")
+    cluster.add_nodes("c1", cpu=8)
+    assert targets(rebalance()) == {"b1": 3, "c1": 3}
+
+    # Below 6.4 cores, b1 has room for one pod.
+    with behind(cluster.plane, metrics(cluster, {"web": 0.5}, system={"b1": 5.6})) as flags:
+        assert targets(rebalance(*flags)) == {"b1": 1, "c1": 4}
+        assert targets(rebalance("--drain", "a1", *flags)).total() == 9
+
+
+def crowd_each(cluster, **replicas):
+    """A workload on a Node each, of the same name. Each pod requests half a core."""
+    for name, count in replicas.items():
+        cluster.add_nodes(name, cpu=8)
+        for number in range(count):
+            cluster.deploy(f"{name}-{number}", 1, cpu="500m")
+        cluster.settle()
+        cluster.call("PATCH", f"{NODES}/{name}", {"spec": {"unschedulable": True}})
+    for name in replicas:
+        cluster.call("PATCH", f"{NODES}/{name}", {"spec": {"unschedulable": False}})
+
+
+def test_use_is_evened_where_requests_fit_and_the_difference_is_large(cluster, rebalance):
+    crowd_each(cluster, hot=6, idle=2)
+    cluster.add_nodes("full", cpu=8)
+    cluster.add_pod("full-0", "full", "7400m")
+
+    def planned(hot, *words):
+        cores = {name: hot if name.startswith("hot") else 0.05 for name in (*cluster.wanted, "full-0")}
+        with behind(cluster.plane, metrics(cluster, cores)) as flags:
+            return rebalance("--load-by", "usage", *flags, *words)
+
+    assert not targets(planned(0.15))
+    ended = planned(1, "--apply")
+    assert (targets(ended), set(ended.outcomes)) == ({"idle": 2, "full": 1}, {"done"})
+    assert "evening out cpu in use, by one sample" in ended.log
+
+
+def test_without_metrics_only_evening_by_use_is_an_error(cluster, rebalance):
+    cluster.crowd("web", replicas=2)
+    assert "metrics.k8s.io" not in rebalance().log
+    assert "does not serve metrics.k8s.io" in rebalance("--load-by", "usage").log.splitlines()[-1]
+    assert "does not go with --load packed" in rebalance("--load-by", "usage", "--load", "packed").log
+    with behind(cluster.plane, lambda call: refusal(503) if "metrics" in call.path else None) as flags:
+        ended = rebalance(*flags)
+    assert targets(ended) and "status 503 for metrics.k8s.io" in ended.log
 
 
 def test_only_the_pods_of_the_namespace_move(cluster, rebalance):
@@ -140,9 +282,7 @@ def test_a_cost_that_another_tool_wrote_is_no_obstacle(cluster, rebalance):
 
 def test_copies_take_turns_at_a_quota_with_room_for_one(cluster, rebalance):
     cluster.crowd("web", "cart", "auth", replicas=2)
-    quotas = "/api/v1/namespaces/shop/resourcequotas"
-    cluster.call("POST", quotas, {"metadata": {"name": "tight"}, "spec": {"hard": {"pods": "7"}}})
-    eventually(lambda: cluster.items(quotas)[0]["status"].get("used") == {"pods": "6"})
+    cluster.add_quota(7)
 
     assert rebalance("--apply").outcomes == ["done"] * 3
     cluster.assert_unharmed()
