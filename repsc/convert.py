@@ -8,12 +8,13 @@ from repsc.contract.conversion import Conversion, NotAProblemError
 from repsc.errors import RepscError, TooLargeError
 from repsc.graphs.graph import Graph, graph_document
 from repsc.io.graphs.json_text import parse_json
-from repsc.io.hints import parse_hints
+from repsc.io.hints import WORKBOOKS, parse_hints
 from repsc.io.limits import DEFAULT_LIMITS, Limits
 from repsc.io.opening import OpenedFile, open_file
 from repsc.io.read import read_if_signed
 from repsc.kubernetes import read_cluster
-from repsc.rosters.read import not_a_roster, read_roster
+from repsc.rosters.read import read_roster
+from repsc.rosters.sheet import not_a_roster
 
 
 def read_problem(
@@ -51,7 +52,7 @@ def read_problem(
         if (request := _as_request(file, limits)) is None:
             raise not_a_roster()
         return Conversion("request", request, file.warnings)
-    is_called_a_graph = hints.get("kind") or given.columns or given.format not in (None, "csv", "xlsx")
+    is_called_a_graph = hints.get("kind") or given.columns or given.format not in (None, "csv", "table", *WORKBOOKS)
     try:
         if is_called_a_graph and not roles and size is None:
             raise not_a_roster()

@@ -8,11 +8,11 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError, field_valida
 from repsc.errors import RepscError, quote
 
 Format = Literal[
-    "csv", "table", "matrix", "xlsx", "xls", "xlsb", "ods", "mtx", "metis", "hmetis", "graphml", "gexf", "gml", "pajek",
-    "node-link", "npz", "json", "jaeger", "zipkin", "otlp", "kiali", "prometheus",
+    "csv", "table", "matrix", "xlsx", "xls", "xlsb", "ods", "parquet", "mtx", "metis", "hmetis", "graphml", "gexf",
+    "gml", "pajek", "node-link", "npz", "json", "jaeger", "zipkin", "otlp", "kiali", "prometheus",
 ]  # fmt: skip
 Kind = Literal["edges", "groups"]
-WORKBOOKS = ("xlsx", "xls", "xlsb", "ods")
+WORKBOOKS = ("xlsx", "xls", "xlsb", "ods", "parquet")  # Parquet is read as a workbook with one sheet
 
 _DELIMITER_NAMES = {"comma": ",", "semicolon": ";", "tab": "\t", "\\t": "\t", "pipe": "|", "space": " "}
 

@@ -56,10 +56,6 @@ HELD = _words("job task service account partner")
 PLACED = _words("pod container")
 _ACTORS = _words("process proc user item entity actor gene protein author character word page prozess")
 MEMBER = PERSON | HELD | PLACED | _ACTORS | _words("friend neighbor neighbour peer mitglied personne")
-CHOICE = _words(
-    "friend friends buddy buddies choice choices wish wishes preference preferences pick picks freund freundin freunde "
-    "wunsch ami amie amis choix amigo amiga amigos amico amici vriend vrienden vän kompis друг"
-)
 GROUP = _words("group groups grp gruppe groupe grupo gruppo groep grupp grupa группа 组 分组 グループ 그룹")
 _CATEGORY = _words(
     "class category team gender sex race country region department dept role rack zone klasse geschlecht land "
@@ -70,7 +66,9 @@ TRAIT = _CATEGORY | _words("ethnicity nationality language age job occupation ti
 NOTE = _words("note notes comment comments remark remarks description memo kommentar bemerkung notiz commentaire nota")
 INDEX = _words("index idx row no nr unnamed")
 TOTAL = _words("total totals sum subtotal summe gesamt gesamtergebnis somme totale totaal итого всего 合计 合計")
-AVERAGE = _words("average averages mean durchschnitt mittelwert moyenne promedio gemiddelde")
+HEADING = TOTAL | _words(
+    "average averages mean durchschnitt mittelwert moyenne promedio gemiddelde boys girls year grand general"
+)
 ADDRESS = _words("ip address addr host code key index idx")
 
 # The parts of a person's name. Spelled without spaces, so that "First name", first_name and FirstName are one.
@@ -94,7 +92,9 @@ SECOND_LAST_NAME = _words("segundoapellido apellido2 2oapellido apellidomaterno 
 EITHER_NAME = _words("name nom nome naam namn navn")
 NAME_FILLERS = _words("what is your s legal preferred student pupil child participant employee member")
 
-Topic = Literal["relative", "contact", "id", "gender", "measure", "remark", "name", "another", "category", "team"]
+Topic = Literal[
+    "relative", "contact", "id", "gender", "measure", "remark", "name", "another", "category", "team", "section"
+]
 
 # What a roster's title is about. Scripts without spaces need a star on both sides.
 TOPICS: dict[Topic, str] = {
@@ -102,7 +102,7 @@ TOPICS: dict[Topic, str] = {
     "contact": "address* street postcode postal zip *mail *phone mobile tel contact timestamp birth* dob born "
     "*adres* anschrift straße plz telefon* handy* geburt* zeitstempel courriel portable naissance horodat* dirección "
     "domicilio correo teléfono nacimiento marca_temporal endereço nascimento indirizzo nascita geboorte* адрес "
-    "телефон *住所* new_class new_team",
+    "телефон *住所*",
     "id": "id ids uid upn uln no nr n num number *nummer numéro número matri* code username login номер *番号*",
     "gender": "gender sex geschlecht sexe genre género sexo sesso genere geslacht kön kjønn køn sukupuoli płeć "
     "pohlaví пол 性別 性别 성별",
@@ -119,6 +119,7 @@ TOPICS: dict[Topic, str] = {
     "category": "class form group set house team section school *klasse *gruppe classe groupe équipe clase grupo "
     "equipo turma klas groep",
     "team": "team group section room table *gruppe groupe équipe grupo equipo",
+    "section": "section+ sektion sección seção sezione",
 }
 
 # What a word says about whom to put together and whom to keep apart.

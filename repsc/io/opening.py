@@ -33,7 +33,7 @@ _SIGNATURES = {
 _UNREAD_BINARY = {
     rb"\x80[\x02-\x05]": "a Python pickle, which is refused. Save the graph as CSV or GraphML",
     rb"\x93NUMPY": "a NumPy array. Save it with scipy.sparse.save_npz, or as CSV",
-    rb"PAR1\x15|ARROW1\0": "Parquet or Arrow. Save it as CSV",
+    rb"ARROW1\0": "Arrow or Feather. Save it as Parquet or CSV",
     rb"\x89HDF|MATLAB \d": "HDF5 or MATLAB data. Save it as Matrix Market or CSV",
     rb"%PDF-|\x89PNG|\xff\xd8\xff|GIF8[79]a": "a document or a picture. Send the graph's data, as CSV for instance",
     rb"\x28\xb5\x2f\xfd|7z\xbc\xaf|Rar!\x1a|.{257}ustar[\0 ]": "another kind of archive. Send one file, or gzip it",
@@ -61,7 +61,7 @@ _STREAMS: dict[bytes, Callable[[io.BytesIO], Any]] = {
     rb"\xfd7zXZ\x00": lzma.open,
 }
 _ZIP = b"PK\x03\x04"
-_COMPOUND_FILE = b"\xd0\xcf\x11\xe0"
+_BINARY_TABLES = {"xls": b"\xd0\xcf\x11\xe0", "parquet": b"PAR1\x15"}
 _ZIP_ENTRY = b"PK\x01\x02"
 _MOST_ZIP_ENTRIES = 10_000
 _MOST_LAYERS = 3
@@ -162,7 +162,7 @@ def open_zip(content: bytes, limits: Limits) -> zipfile.ZipFile | None:
 def container_format(content: bytes, archive: zipfile.ZipFile | None) -> str | None:
     """The kind of workbook, or npz. None for text, and for a zip of other files."""
     if archive is None:
-        return "xls" if content.startswith(_COMPOUND_FILE) else None
+        return next((name for name, magic in _BINARY_TABLES.items() if content.startswith(magic)), None)
     names = archive.namelist()
     if "[Content_Types].xml" in names:
         return "xlsb" if "xl/workbook.bin" in names else "xlsx"

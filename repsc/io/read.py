@@ -20,6 +20,7 @@ from repsc.io.graphs.traffic import TOOLS, lines_as_list, read_if_traffic
 from repsc.io.hints import WORKBOOKS, Hints, parse_hints
 from repsc.io.limits import DEFAULT_LIMITS, Limits
 from repsc.io.opening import OpenedFile, open_file
+from repsc.io.tables.ids import in_known_forms
 from repsc.io.tables.sample import Sample, sample_table
 from repsc.io.tables.table import find_table
 from repsc.io.tables.workbooks import ranked_sheets
@@ -59,6 +60,8 @@ def read_graph(
         raise RepscError(_EMPTY)
     if given.kind == "groups" and len(builder.sources) and not builder.groups:
         raise RepscError(f"kind is groups, but this {found} file holds edges; leave kind out, or send a table.")
+    if known_nodes:
+        builder.nodes = in_known_forms(builder.nodes, known_nodes)
     graph, warnings = builder.finish(limits)
     return GraphFile(graph, found, file.warnings + warnings)
 

@@ -1,48 +1,47 @@
-"""What a roster says, once it is read."""
+"""What a roster says, once it is read. It is plain data, and all that a report needs beside the result."""
 
-from dataclasses import dataclass
-from typing import Literal, NamedTuple
+from typing import Literal
 
-from repsc.contract.conversion import Conversion
+from repsc.contract.result import Model
 
-Role = Literal["name", "choice", "group", "number", "apart", "together", "alike", "class", "ignore"]
+Role = Literal["name", "choice", "group", "number", "apart", "together", "alike", "class", "previous", "ignore"]
 
 
-@dataclass(frozen=True)
-class Column:
-    number: int  # from 1
-    title: str  # no two columns of a roster have the same
+class RosterColumn(Model):
+    number: int
+    """Its place, from 1."""
+    title: str
     role: Role
-    is_unclear: bool = False  # it is left out because nothing says what the people named in it are named for
-
-    @property
-    def names_others(self) -> bool:
-        return self.is_unclear or self.role in ("choice", "apart", "together")
+    """What it was taken for. Nothing of a column with the role `ignore` is in the request."""
+    is_unclear: bool = False
+    """Whether it was left out because its title does not say what it is for."""
 
 
-class Entry(NamedTuple):
-    """A row of the sheet, and whom it is about. A form's earlier answers are about the same person as the last."""
+class Roster(Model):
+    """People are in the order of their rows, and columns go by their titles. No cell of an ignored column is here."""
 
-    person: str | None
-    cells: list[str]
-
-
-@dataclass(frozen=True)
-class Roster:
-    """People are in the order of their rows. Groups and numbers are keyed by their column's title."""
-
-    sheet: str | None  # its name, in a workbook
-    columns: list[Column]
-    entries: list[Entry]
+    sheet: str | None
+    """Its name, in a workbook."""
+    columns: list[RosterColumn]
     people: list[str]
-    choices: dict[str, list[str]]  # of all who wrote any; the list is empty if none of them is on the sheet
+    left_out: list[str]
+    """What stands under the names and was taken for a heading or a total."""
+    choices: dict[str, list[str]]
+    """Of all who wrote any. The list is empty if none of them is on the sheet."""
     groups: dict[str, dict[str, list[str]]]
     numbers: dict[str, dict[str, float]]
     apart: list[list[str]]
     together: list[list[str]]
-    alike: dict[str, dict[str, str]]  # each person's value, unless their cell is empty
-    fixed: dict[str, int]  # classes, from 1
-    team_size: int | None  # with one, the classes are called teams
+    doubts: dict[str, list[str]]
+    """For a column of rules, sentences on its cells that were left out or have two readings."""
+    alike: dict[str, dict[str, str]]
+    """Each person's value, unless their cell is empty."""
+    fixed: dict[str, int]
+    """Classes, from 1."""
+    previous: dict[str, int]
+    """Present classes, from 1."""
+    team_size: int | None
+    """With one, the classes are called teams."""
 
     @property
     def unit(self) -> str:
@@ -51,8 +50,3 @@ class Roster:
     @property
     def units(self) -> str:
         return "classes" if self.team_size is None else "teams"
-
-
-@dataclass(frozen=True)
-class RosterConversion(Conversion):
-    roster: Roster

@@ -8,11 +8,12 @@ from typing import NamedTuple
 from repsc.errors import RepscWarning, quote, quote_some
 from repsc.io import lexicon
 from repsc.io.builder import counted
-from repsc.io.tables.column_names import columns_called, is_total, name_columns
+from repsc.io.tables.cells import Row
+from repsc.io.tables.column_names import columns_called, name_columns, words_of
+from repsc.io.tables.numerals import is_number
+from repsc.io.tables.titles import is_about, is_about_others, is_category
 from repsc.rosters import values
-from repsc.rosters.model import Entry
 from repsc.rosters.sheet import Sheet
-from repsc.rosters.titles import is_about, is_about_others
 
 _MOST_WORDS_IN_A_NAME = 6
 _PARTICLES = re.compile(r"((van|von|vom|zu|de[lnr]?|te[nr]?|d[aiou]s?|l[ae]|het|in|op|'t|v\.?d\.?)( |$))+")
@@ -41,7 +42,8 @@ def guess_name_columns(sheet: Sheet, taken: Collection[int] = ()) -> list[int]:
         spanned = [other for other in free if sheet.headings[other] == sheet.headings[column]]
         if spanned[-1] - spanned[0] != len(spanned) - 1 or any(_overlap(sheet, column, other) for other in spanned[1:]):
             spanned = [column]
-        if values.distinct_share([name.whole for name in names_of(sheet, spanned)]) >= _DISTINCT_IF_TITLED:
+        share = values.distinct_share([name.whole for name in _names_of(sheet, spanned)])
+        if share >= _DISTINCT_IF_TITLED or (keys and not is_category(sheet.titles[column])):
             return spanned
     for column in wordy:
         if any(_overlap(sheet, column, key) for key in keys):
@@ -71,7 +73,7 @@ def in_spoken_order(sheet: Sheet, columns: list[int]) -> list[int]:
     return [*known[:1], *(column for column in columns if column not in known), *known[1:]]
 
 
-def names_of(sheet: Sheet, columns: list[int]) -> list[Name]:
+def _names_of(sheet: Sheet, columns: list[int]) -> list[Name]:
     keys = [column for column in _key_columns(sheet) if column not in columns]
     has_first = name_columns([sheet.titles[column] for column in columns]) is not None
     names = []
@@ -152,19 +154,17 @@ class People(NamedTuple):
     name_columns: list[int]
     names: list[Name]
     ids: list[str]
-    entries: list[Entry]  # for every row of the whole sheet
+    by_line: dict[int, str]
+    left_out: list[tuple[str, Row]]  # each with what it has for a name
     warnings: list[RepscWarning]
 
 
 def find_people(sheet: Sheet, name_columns: list[int]) -> People:
-    names = names_of(sheet, name_columns)
+    names = _names_of(sheet, name_columns)
     rows_named: dict[str, list[int]] = defaultdict(list)
-    skipped = []
+    others = _rows_of_no_one(sheet, name_columns, [name.whole for name in names])
     for row, name in enumerate(names):
-        is_summary = is_total(name.whole) or values.plain(name.whole).strip(":") in lexicon.AVERAGE
-        if is_summary or values.is_missing(name.whole):
-            skipped.append(sheet.rows[row].line)
-        else:
+        if row not in others:
             rows_named[name.whole.casefold()].append(row)
     rows_of = sorted(_rows_by_person(sheet, name_columns, rows_named))
     kept = [rows[-1] for rows in rows_of]
@@ -182,12 +182,55 @@ def find_people(sheet: Sheet, name_columns: list[int]) -> People:
             detail = f"{quote(person)} is on lines {_lines(sheet, rows)}, and only the last of them counts."
             remedy = "If they are different people, add an initial to their names."
             warnings.append(RepscWarning("repeated-rows", f"{detail} {remedy}"))
-    if skipped:
-        detail = f"Left out {counted(len(skipped), 'row')} without a person's name, on line {quote_some(skipped, 10)}."
+    left_out = [(names[row].whole, sheet.rows[row]) for row in sorted(others)]
+    if left_out:
+        lines = quote_some([row.line for _, row in left_out], 10)
+        detail = f"Left out {counted(len(left_out), 'row')} without a person's name, on line {lines}."
         warnings.append(RepscWarning("skipped-lines", detail))
-    entries = [Entry(of_row.get(place), row.cells) for place, row in enumerate(sheet.rows)]
+    by_line = {sheet.rows[row].line: person for row, person in of_row.items()}
+    # Others may tell namesakes apart by the numbers that they were given.
+    own_names = [names[row]._replace(aliases=(*names[row].aliases, one)) for row, one in zip(kept, ids, strict=True)]
     own_rows = Sheet(sheet.headings, [sheet.rows[row] for row in kept])
-    return People(own_rows, name_columns, [names[row] for row in kept], ids, entries, warnings)
+    return People(own_rows, name_columns, own_names, ids, by_line, left_out, warnings)
+
+
+def _rows_of_no_one(sheet: Sheet, name_columns: list[int], names: list[str]) -> set[int]:
+    """Headings, totals and notes. Each takes two signs, as a late arrival may have nothing but a name."""
+    columns = [cells for column, cells in enumerate(sheet.columns) if column not in name_columns]
+    usual = [cells for cells in columns if values.mostly(cells, 0.6)]
+    worded = [cells for cells in usual if not values.are_numbers(cells)]
+    rows = range(len(names))
+    full = {row for row in rows if usual and all(cells[row] for cells in usual)}
+    misfits = {row for row in rows if worded and is_number(worded[0][row])}  # as "Boys, 12"
+    bare = misfits | {row for row in rows if usual and not any(cells[row] for cells in worded or usual)}
+    # A sheet that begins with a heading has one above each of its parts.
+    above_parts = {row for row in bare if row + 1 in full}
+    headings = above_parts if 0 in above_parts and len(above_parts) > 1 else set()
+    marks = list(map(_marks, names))
+    counts = Counter(mark for found in marks for mark in found)
+    chosen = {values.plain(cell) for cells in columns for cell in set(cells)}
+
+    def is_no_one(row: int) -> bool:
+        signs = sum(2 * counts[mark] < len(names) for mark in marks[row])
+        signs += (row in bare) + (row in misfits) + (row in headings) - (row in full)  # a full row speaks for a person
+        return signs > 1 and (values.plain(names[row]) not in chosen or "only titles" in marks[row])
+
+    return {row for row in rows if values.is_missing(names[row]) or is_no_one(row)}
+
+
+def _marks(name: str) -> set[str]:
+    """The ways in which it is unlike a name. Those that most rows share mean nothing."""
+    words = [word for word in words_of(name) if word.isalpha()]
+    titles = [word in lexicon.HEADING or is_about(word, "name") or is_category(word) for word in words]
+    marks = {
+        "figures": re.search(r"[\d:(]", name),
+        "one word": len(words) < 2,
+        "sentence": name[:1].isupper() and name.split()[-1].islower(),
+        "title": any(titles),
+        "only titles": titles and all(titles),
+        "total": not lexicon.TOTAL.isdisjoint(words),
+    }
+    return {mark for mark, holds in marks.items() if holds}
 
 
 def _rows_by_person(sheet: Sheet, name_columns: list[int], rows_named: dict[str, list[int]]) -> Iterator[list[int]]:

@@ -1,16 +1,14 @@
-"""What a teacher reads: how the sheet was understood, and the classes as figures, as text and as a workbook."""
+"""What a teacher reads: how the sheet was understood, and the classes as figures and as text."""
 
-import io
-import re
 import statistics
 from collections import Counter, defaultdict
-from collections.abc import Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from itertools import zip_longest
+from collections.abc import Iterator, Mapping
 from typing import Any
 
-from repsc.contract.result import Result
+from repsc.contract.fields import ClusterName
+from repsc.contract.result import Model, Result
 from repsc.errors import RepscError, RepscWarning, quote, quote_some
+from repsc.io.tables.titles import is_about
 from repsc.rosters import values
 from repsc.rosters.model import Role, Roster
 
@@ -19,6 +17,7 @@ READING_CODE = "column-roles"
 _MEANINGS: dict[Role, str] = {
     "name": "who each row is about",
     "class": "a fixed {unit}, for those who have one",
+    "previous": "the present {units}, which as few as possible leave",
     "alike": "the same for everyone in a {unit}",
     "apart": "never in the same {unit}",
     "together": "always in the same {unit}",
@@ -28,29 +27,77 @@ _MEANINGS: dict[Role, str] = {
     "ignore": "left out",
 }
 _UNCLEAR = "left out, as it is not clear whether the people in it are wanted or to be avoided"
+_UNCLEAR_SECTION = "left out, as it is not clear whether sections are to be mixed or kept to themselves"
+_DOUBTED = ", as far as the cells name people; see the rules to check"
 _MOST_CLASSES_SIDE_BY_SIDE = 12
 _MOST_PEOPLE_LISTED = 1000
 _LABEL_WIDTH = 36
-WORKBOOK_MEDIA_TYPE = "application/vnd.openxmlformats-officedocument.spreadsheetml.sheet"
 
-_NOT_IN_XML = re.compile("[\0-\x08\x0b\x0c\x0e-\x1f\ufffe\uffff]")
-_PLAIN_NUMBER = re.compile(r"-?(0|[1-9][0-9]{0,14})([.,][0-9]+)?")
-_NARROWEST = 8
-_WIDEST = 40
 
-Value = str | float
+class RosterClass(Model):
+    name: str
+    """Its number from 1, or the cluster's name if it has one."""
+    cluster: ClusterName
+    """How `assignments` calls it."""
+    people: list[str]
+    alike: dict[str, str]
+    """For each column with the role `alike`, the value that they share."""
+    counts: dict[str, dict[str, int]]
+    """For each column of groups, how many have each value."""
+    means: dict[str, float | None]
+    """For each column of numbers; null if no one in the class has one."""
+    deviations: dict[str, float | None]
+    """The standard deviations, likewise."""
+
+
+class PersonAlone(Model):
+    name: str
+    chose: list[str]
+    """Empty if none of the names that they wrote is on the sheet."""
+
+
+class ClassChange(Model):
+    name: str
+    before: str | None
+    """Null for someone who had no class."""
+    after: str
+
+
+class Classes(Model):
+    """A job's result in the terms of its roster."""
+
+    reading: list[str]
+    """Sentences on how the sheet and each of its columns were understood."""
+    rules_to_check: list[str]
+    """Sentences on the cells of `apart` and `together` that were left out, or have two readings."""
+    classes: list[RosterClass]
+    changes: list[ClassChange] | None
+    """Those who are not in their class of the role `previous`. Null if the sheet gives no one such a class."""
+    choices: int
+    """How many choices were made."""
+    choices_kept: int
+    """How many of them are of someone in the same class."""
+    alone: list[PersonAlone]
+    """Those who chose, and are with none of their choices."""
+    unplaced: list[str]
+    """Those for whom the rules leave no class."""
+    shortfalls: list[str]
+    """Sentences on the rules that are broken, and the groups that are less even than whole numbers allow."""
 
 
 def reading_lines(roster: Roster) -> list[str]:
-    """A line for the sheet, if it has a name, and one for each use that columns are put to."""
+    """A line for the sheet, if it has a name, one for each use that columns are put to, and one for rows left out."""
     titles = defaultdict(list)
     for role, meaning in _MEANINGS.items():
-        for column in roster.columns:
-            if column.role == role:
-                titles[_UNCLEAR if column.is_unclear else meaning].append(column.title)
+        for column in (column for column in roster.columns if column.role == role):
+            unclear = _UNCLEAR_SECTION if is_about(column.title, "section") else _UNCLEAR
+            doubted = _DOUBTED if column.title in roster.doubts else ""
+            titles[unclear if column.is_unclear else meaning + doubted].append(column.title)
     lines = [] if roster.sheet is None else [f"The people are those on the sheet {quote(roster.sheet)}."]
     for meaning, found in titles.items():
         lines.append(f"{quote_some(found, 30)}: {meaning.format(unit=roster.unit, units=roster.units)}.")
+    if roster.left_out:
+        lines.append(f"Taken for headings or totals, and not for people: {quote_some(roster.left_out, 30)}.")
     return lines
 
 
@@ -58,45 +105,20 @@ def reading_warnings(roster: Roster) -> list[RepscWarning]:
     """A wish or a rule that is lost is worth a warning of its own."""
     remedy = f"To correct a column, set role to COLUMN=ROLE ({', '.join(_MEANINGS)})."
     warnings = [RepscWarning(READING_CODE, " ".join([*reading_lines(roster), remedy]))]
-    unclear = [column for column in roster.columns if column.is_unclear]
-    for column in unclear:
+    for column in (column for column in roster.columns if column.is_unclear):
         is_typable = len(column.title) <= 30 and not set(column.title) & set('"$`\\!')
-        example = quote(f"{column.title if is_typable else f'column {column.number}'}=apart")
-        detail = f"Left out the column {quote(column.title)}. If it names people on the sheet, say what for"
-        remedy = f"give it the role choice, apart or together (as with --role {example})."
-        warnings.append(RepscWarning("ignored-columns", f"{detail}: {remedy}"))
+        name = column.title if is_typable else f"column {column.number}"
+        question = "If it names people on the sheet, say what for: give it the role choice, apart or together"
+        example = quote(f"{name}=apart")
+        if is_about(column.title, "section"):
+            question = f"Should a {roster.unit} have one section, or mix them? Give it the role alike or group"
+            example = quote(f"{name}=alike")
+        detail = f"Left out the column {quote(column.title)}. {question} (as with --role {example})."
+        warnings.append(RepscWarning("ignored-columns", detail))
     return warnings
 
 
-@dataclass(frozen=True)
-class Class:
-    name: str
-    cluster: int | str
-    people: list[str]
-    alike: dict[str, str]  # by column, the value that they share
-    counts: dict[str, dict[str, int]]  # by column and value
-    means: dict[str, float | None]
-    deviations: dict[str, float | None]
-
-
-@dataclass(frozen=True)
-class Alone:
-    name: str
-    chose: list[str]
-
-
-@dataclass(frozen=True)
-class Report:
-    reading: list[str]  # sentences on how the sheet was understood
-    classes: list[Class]
-    choices: int
-    choices_kept: int
-    alone: list[Alone]
-    unplaced: list[str]
-    shortfalls: list[str]  # sentences on the rules that are broken, and the groups that are not even
-
-
-def report_on(roster: Roster, result: Result) -> Report:
+def report_on(roster: Roster, result: Result) -> Classes:
     where = result.assignments
     if strangers := sorted(set(where) - set(roster.people)):
         raise RepscError(
@@ -112,12 +134,21 @@ def report_on(roster: Roster, result: Result) -> Report:
         for person, chosen in roster.choices.items()
         if person in where
     }
-    return Report(
+    before = {person: str(number) for person, number in roster.previous.items()}
+    changes = [
+        ClassChange(name=person, before=before.get(person), after=each.name)
+        for each in classes
+        for person in each.people
+        if before and before.get(person) != each.name
+    ]
+    return Classes(
         reading=reading_lines(roster),
+        rules_to_check=[doubt for doubts in roster.doubts.values() for doubt in doubts],
         classes=classes,
+        changes=changes if before else None,
         choices=sum(map(len, roster.choices.values())),
         choices_kept=sum(kept.values()),
-        alone=[Alone(person, roster.choices[person]) for person, count in kept.items() if not count],
+        alone=[PersonAlone(name=one, chose=roster.choices[one]) for one, count in kept.items() if not count],
         unplaced=members[None],
         shortfalls=[*_broken_rules(roster, where), *_unevenness(roster, classes)],
     )
@@ -140,17 +171,23 @@ def summary_lines(roster: Roster, result: Result) -> list[str]:
         lines.append(f"{report.choices_kept:,} of {report.choices:,} choices are kept.")
     if report.alone:
         lines.append(f"Without any of their choices: {'; '.join(alone.name for alone in report.alone)}")
-    elif report.choices:
+    elif report.choices and not report.unplaced:
         lines.append("Everyone who chose is with at least one of their choices.")
+    if report.changes is not None:
+        moved = sum(change.before is not None for change in report.changes)
+        lines.append(f"{moved:,} of {len(roster.previous):,} change {roster.unit}.")
+        lines += [f"  {each.name}: from {each.before or 'none'} to {each.after}" for each in report.changes]
+    if report.rules_to_check:
+        lines += ["Rules to check:", *(f"  {doubt}" for doubt in report.rules_to_check)]
     return lines
 
 
-def heading(roster: Roster, of: Class) -> str:
+def heading(roster: Roster, of: RosterClass) -> str:
     shared = f" ({', '.join(of.alike.values())})" if of.alike else ""
     return f"{roster.unit.title()} {of.name}{shared}"
 
 
-def _classes(roster: Roster, where: Mapping[str, Any], members: dict[Any, list[str]]) -> Iterator[Class]:
+def _classes(roster: Roster, where: Mapping[str, Any], members: dict[Any, list[str]]) -> Iterator[RosterClass]:
     tallies = {
         title: {value: Counter(map(where.get, people)) for value, people in groups.items()}
         for title, groups in roster.groups.items()
@@ -158,7 +195,7 @@ def _classes(roster: Roster, where: Mapping[str, Any], members: dict[Any, list[s
     for place, (cluster, people) in enumerate(members.items()):
         numbers = {title: [of[one] for one in people if one in of] for title, of in roster.numbers.items()}
         shared = {title: dict.fromkeys(filter(None, map(of.get, people))) for title, of in roster.alike.items()}
-        yield Class(
+        yield RosterClass(
             name=str(place + 1 if cluster == place else cluster),  # people count from 1
             cluster=cluster,
             people=people,
@@ -179,7 +216,7 @@ def _broken_rules(roster: Roster, where: Mapping[str, Any]) -> Iterator[str]:
             yield f"To be kept together, but in different {roster.units}: {quote_some(people, 20)}."
 
 
-def _unevenness(roster: Roster, classes: list[Class]) -> list[str]:
+def _unevenness(roster: Roster, classes: list[RosterClass]) -> list[str]:
     """Only classes of one section are compared, as no one can change sections."""
     sections = defaultdict(list)
     for each in classes:
@@ -202,7 +239,7 @@ def _span(counts: list[int]) -> str | None:
     return f"{min(counts)} to {max(counts)}" if max(counts) > min(counts) + 1 else None
 
 
-def _table(roster: Roster, classes: list[Class]) -> list[str]:
+def _table(roster: Roster, classes: list[RosterClass]) -> list[str]:
     """A column for each class or, where they are many, for the lowest and the highest figure."""
     first = classes[0]
     rows: list[tuple[str, list[Any], int]] = [("People", [len(each.people) for each in classes], 0)]
@@ -233,51 +270,3 @@ def _extremes(figures: list[float | None]) -> list[float | None]:
 
 def _label(title: str, value: str) -> str:
     return ": ".join(text if len(text) <= _LABEL_WIDTH else f"{text[: _LABEL_WIDTH - 1]}…" for text in (title, value))
-
-
-def classes_workbook(roster: Roster, result: Result) -> bytes:
-    """A second sheet lists each class's names alone, fit to be handed out."""
-    import openpyxl  # slow to import, and seldom needed
-
-    classes = report_on(roster, result).classes
-    class_of = {person: each.name for each in classes for person in each.people}
-    columns: list[Sequence[Value]] = []
-    for column in roster.columns:
-        cells = [entry.cells[column.number - 1] for entry in roster.entries]
-        columns.append([column.title, *(_with_numbers(cells) if column.role == "number" else cells)])
-    columns.append([f"New {roster.unit}", *(class_of.get(row.person or "", "") for row in roster.entries)])
-    book = openpyxl.Workbook()
-    book.remove(book.active)
-    _fill(book.create_sheet("Roster"), columns)
-    _fill(
-        book.create_sheet(roster.units.title()),
-        [[heading(roster, each), *sorted(each.people, key=values.plain)] for each in classes],
-    )
-    content = io.BytesIO()
-    book.save(content)
-    return content.getvalue()
-
-
-def _with_numbers(cells: list[str]) -> list[Value]:
-    return [
-        number if number is not None and _PLAIN_NUMBER.fullmatch(cell) else cell
-        for cell, number in zip(cells, values.numbers(cells), strict=True)
-    ]
-
-
-def _fill(sheet: Any, columns: Sequence[Sequence[Value]]) -> None:
-    from openpyxl.styles import Font
-
-    for row, cells in enumerate(zip_longest(*columns, fillvalue=""), 1):
-        for column, value in enumerate(cells, 1):
-            if isinstance(value, float):
-                sheet.cell(row, column, value)
-            elif value:
-                cell = sheet.cell(row, column, _NOT_IN_XML.sub("\ufffd", value))
-                # Or else =1+1 would be a formula, and 007 would become 7 once its cell is edited.
-                cell.data_type, cell.number_format = "s", "@"
-    for top, contents in zip(sheet[1], columns, strict=True):
-        top.font = Font(bold=True)
-        longest = max(len(str(value)) for value in contents)
-        sheet.column_dimensions[top.column_letter].width = min(max(longest + 2, _NARROWEST), _WIDEST)
-    sheet.freeze_panes = "A2"

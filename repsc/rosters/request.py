@@ -4,10 +4,11 @@ The sections of the role `alike` and the fixed classes settle which classes are 
 """
 
 import math
+from bisect import insort
 from collections import Counter, defaultdict
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass, field
-from itertools import accumulate, pairwise
+from itertools import accumulate, islice, pairwise
 from statistics import fmean
 from typing import Any
 
@@ -50,7 +51,8 @@ def request_for(roster: Roster, k: int | None) -> tuple[dict[str, Any], list[Rep
     sizes: dict[str, Any] = {"imbalance": 0}
     if k or roster.team_size:
         sizes = {"k": _share_out_classes(roster, sections, k), **_size_rules(sections)}
-        _refuse_overfull(roster, bound, sections)
+        if 2 * len(roster.fixed) <= len(roster.people):  # otherwise the user has decided the sizes too
+            _refuse_overfull(roster, bound, sections)
         warnings += _size_warnings(roster, sections)
     elif len(sections) > 1:
         raise RepscError("With the role alike, give the number of classes as k, or the size of a team as size.")
@@ -64,12 +66,15 @@ def request_for(roster: Roster, k: int | None) -> tuple[dict[str, Any], list[Rep
         "apart": roster.apart,
         "together": together,
         "pinned": {person: number - 1 for person, number in roster.fixed.items()},
+        "previous": {person: number - 1 for person, number in roster.previous.items()},
+        "mend_only": bool(roster.previous),
     }
     edges = [[*pair, weight] for pair, weight in sorted(weights.items())]
     request = {
         "graph": {"nodes": roster.people, "edges": edges},
-        "representation": {"groups": _sets_to_spread(roster, k or 1)},
+        "representation": {"groups": _sets_to_spread(roster)},
         **{name: rule for name, rule in rules.items() if rule},
+        **({"live_moves": False} if roster.previous else {}),  # two people can simply trade places
         "best_effort": True,
         **sizes,
         "spread": 1,
@@ -92,11 +97,11 @@ def _size_rules(sections: list[Section]) -> dict[str, Any]:
     return {"allowed": allowed, "imbalance": imbalance} | ({"limits": limits} if limits else {})
 
 
-def _sets_to_spread(roster: Roster, classes: int) -> dict[str, list[str]]:
+def _sets_to_spread(roster: Roster) -> dict[str, list[str]]:
     sets = {f"{title}={value}": people for title, groups in roster.groups.items() for value, people in groups.items()}
     residue = _RESIDUES[min(len(roster.numbers), len(_RESIDUES)) - 1] / (1 if roster.choices else 3)
     for title, numbers in roster.numbers.items():
-        sets |= {f"{title}: {band}": people for band, people in bands(numbers, residue, classes).items()}
+        sets |= {f"{title}: {band}": people for band, people in bands(numbers, residue).items()}
         sets[f"{title}: none"] = [person for person in roster.people if person not in numbers]
     return {name: people for name, people in sets.items() if 1 < len(people) < len(roster.people)}
 
@@ -155,7 +160,7 @@ def _allowed_choices(roster: Roster, section_of: dict[str, int]) -> tuple[dict[s
     return allowed, warnings
 
 
-def bands(numbers: Mapping[str, float], residue: float, classes: int = 1) -> dict[str, list[str]]:
+def bands(numbers: Mapping[str, float], residue: float) -> dict[str, list[str]]:
     """A column of numbers as sets to spread. `residue` is the share of the variance that may stay within the bands.
 
     The sets are tails, such as the lowest 6 and the lowest 24, and not the bands between them: a class may be one off
@@ -171,15 +176,15 @@ def bands(numbers: Mapping[str, float], residue: float, classes: int = 1) -> dic
         }
         cuts = steps[1:-1]
     else:
-        cuts = _cuts(values, residue if len(values) >= _FEW_PEOPLE else residue / 2, classes)
+        cuts = _cuts(values, residue if len(values) >= _FEW_PEOPLE else residue / 2)
     for cut in cuts:
         rest = len(ranked) - cut
         sets |= {f"lowest {cut}": ranked[:cut]} if cut <= rest else {f"highest {rest}": ranked[cut:]}
     return sets
 
 
-def _tail_sizes(count: int, classes: int = 1) -> list[int]:
-    """Sizes that share out evenly among the classes, or among most numbers of them where theirs is not known."""
+def _tail_sizes(count: int) -> list[int]:
+    """Sizes that share out evenly among most numbers of classes. They ignore k, which may be given only later."""
     if count < 24:
         step = 2
     elif count < _FEW_PEOPLE:
@@ -188,13 +193,10 @@ def _tail_sizes(count: int, classes: int = 1) -> list[int]:
         step = 12
     else:
         step = 60 * (1 + count // 2400)
-    sizes = {4, 6, 12, 24, *range(step, count, step)}
-    if step % classes:
-        sizes = {size if size < classes else classes * round(size / classes) for size in sizes}
-    return [size for size in sizes if 2 * size <= count]
+    return [size for size in {4, 6, 12, 24, *range(step, count, step)} if 2 * size <= count]
 
 
-def _cuts(values: list[float], residue: float, classes: int = 1) -> list[int]:
+def _cuts(values: list[float], residue: float) -> list[int]:
     """The fewest ranks at which to cut the sorted values so that little variance stays within the bands.
 
     This is k-means in one dimension, by dynamic programming over the ranks that are allowed.
@@ -202,7 +204,7 @@ def _cuts(values: list[float], residue: float, classes: int = 1) -> list[int]:
     count, mean = len(values), fmean(values)
     sums = [0.0, *accumulate(value - mean for value in values)]
     total = sum((value - mean) ** 2 for value in values)
-    ranks = sorted({rank for size in _tail_sizes(count, classes) for rank in (size, count - size)} | {count})
+    ranks = sorted({rank for size in _tail_sizes(count) for rank in (size, count - size)} | {count})
 
     def explained(start: int, stop: int) -> float:
         return (sums[stop] - sums[start]) ** 2 / (stop - start)
@@ -278,9 +280,14 @@ def _share_out_classes(roster: Roster, sections: list[Section], k: int | None) -
             f"{quote_some(beyond, 20)} cannot be in {roster.unit} {max(roster.fixed.values())}, as there are only "
             f"{total:,} {roster.units}. Number them from 1, or ask for more {roster.units}."
         )
-    free = iter(sorted(set(range(1, total + 1)) - set(roster.fixed.values())))
-    for section, count in zip(sections, counts, strict=True):
-        section.classes = sorted(section.classes + [next(free) for _ in range(count - len(section.classes))])
+    free = dict.fromkeys(sorted(set(range(1, total + 1)) - set(roster.fixed.values())))
+    present = [Counter(roster.previous.get(one, 0) for one in each.people).most_common() for each in sections]
+    # A section keeps the classes that it has today, before any takes others.
+    for wanted in ([[number for number, _ in each] for each in present], [free] * len(sections)):
+        for section, count, numbers in zip(sections, counts, wanted, strict=True):
+            for number in list(islice(filter(free.__contains__, numbers), count - len(section.classes))):
+                del free[number]
+                insort(section.classes, number)
     return total
 
 

@@ -6,12 +6,18 @@ from typing import get_args
 
 from repsc.errors import RepscError, quote, quote_some
 from repsc.io.tables.sample import is_row_count
+from repsc.io.tables.titles import is_about, is_about_others, is_category, is_of_the_past, may_number_places, tie_of
 from repsc.rosters import values
-from repsc.rosters.model import Column, Role
-from repsc.rosters.ties import Directory, Mention
-from repsc.rosters.titles import is_about, is_about_others, is_category, may_number_places, tie_of
+from repsc.rosters.model import Role, RosterColumn
+from repsc.rosters.names import Directory, Mention, is_nobody
 
 ROLES: tuple[Role, ...] = get_args(Role)
+RESULT_TITLES = ("new class", "new team")  # of the column that repsc adds
+
+_ROLES_BY_TITLE: dict[str, Role] = {
+    **dict.fromkeys(RESULT_TITLES, "previous"),
+    **dict.fromkeys(("fixed class", "fixed team"), "class"),
+}
 _ROWS_JUDGED = 300
 _FEW_VALUES = 6
 _LABEL_WORDS = 3  # of a value that stands once
@@ -39,19 +45,35 @@ def given_roles(roles: Sequence[str], titles: list[str]) -> dict[int, Role]:
     return given
 
 
-def guess_column(number: int, title: str, cells: list[str], directory: Directory) -> Column:
+def guess_column(number: int, title: str, cells: list[str], directory: Directory, *, for_teams: bool) -> RosterColumn:
     """For a column that does not hold the rows' own names. Cell i is about the directory's person i."""
+    role = _ROLES_BY_TITLE.get(values.plain(title)) or _guess_role(title, cells, directory)
+    if role == "group" and is_about(title, "section") and not is_of_the_past(title):
+        role = "alike" if for_teams else None  # a team has to meet, whereas classes may be meant to mix sections
+    return RosterColumn(number=number, title=title, role=role or "ignore", is_unclear=role is None)
+
+
+def _guess_role(title: str, cells: list[str], directory: Directory) -> Role | None:
+    """None if the user has to say."""
     given = values.filled(cells)
     if not given or values.are_times(given):
-        return Column(number, title, "ignore")
+        return "ignore"
+    tie = tie_of(title)
     are_ticks = values.are_ticks(given)
+    # Where most people have something that is no name, the title's "not" or "away" means something else.
+    is_sparse = 2 * sum(not is_nobody(cell) for cell in given) <= len(cells)
+    if tie in ("apart", "together") and is_sparse and not are_ticks:
+        return tie
+    if values.plain(title) == "team" and is_sparse:
+        numbers = [values.class_number(cell) or len(cells) for cell in given]
+        if 2 * max(numbers) <= len(cells):
+            return "class"
     judged = [(row, cell) for row, cell in enumerate(cells) if not values.is_missing(cell)][:_ROWS_JUDGED]
     found = [(row, mention) for row, cell in judged for mention in directory.mentions(cell)]
     is_own = values.mostly([row in mention.people for row, mention in found], 0.5)  # a second name or number
     may_name_others = not (is_own or are_ticks or is_about(title, "gender"))
     if may_name_others and _names_others(title, found, len(cells), directory):
-        tie = tie_of(title)
-        return Column(number, title, tie or "ignore", is_unclear=not tie and not is_about(title, "remark"))
+        return tie or ("ignore" if is_about(title, "remark") else None)
     role: Role
     if is_about(title, "contact") or values.are_emails(given):
         role = "ignore"
@@ -59,8 +81,9 @@ def guess_column(number: int, title: str, cells: list[str], directory: Directory
         role = _role_of_numbers(title, cells)
     else:
         role = _role_of_labels(title, cells)
-    is_lost = role == "ignore" and may_name_others and is_about_others(title) and not is_about(title, "remark")
-    return Column(number, title, role, is_unclear=is_lost)
+    is_tie = may_name_others and is_about_others(title) and not is_about(title, "remark")
+    is_rule = tie in ("apart", "together") and not all(map(is_nobody, given))
+    return None if role == "ignore" and (is_tie or is_rule) else role
 
 
 def _names_others(title: str, mentions: list[tuple[int, Mention]], people: int, directory: Directory) -> bool:
@@ -104,8 +127,4 @@ def _role_of_labels(title: str, cells: list[str]) -> Role:
     is_prose = values.mostly([len(value.split()) > _LABEL_WORDS for value in rare], 0.5) and len(rare) > len(shared)
     if not is_few or is_prose or any(len(value.split()) > _ANSWER_WORDS for value in shared):
         return "ignore"
-    if tie_of(title) == "together":
-        return "together"
-    # Labels mark sets to keep apart. Where most people have one, the title's "not" or "away" means something else.
-    is_sparse = 2 * len(values.filled(cells)) <= len(cells)
-    return "apart" if tie_of(title) == "apart" and is_sparse and not values.are_ticks(cells) else "group"
+    return "together" if tie_of(title) == "together" else "group"

@@ -1,24 +1,26 @@
 """From a file to a roster's table: its rows of text, and its columns, each under a title of its own."""
 
+import unicodedata
 from collections import Counter
-from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from repsc.errors import RepscError, RepscWarning, TooLargeError
+from repsc.contract.conversion import NotAProblemError
+from repsc.errors import RepscError, RepscWarning, TooLargeError, quote, quote_some
 from repsc.io.builder import numbered
 from repsc.io.hints import Hints
 from repsc.io.limits import Limits
 from repsc.io.opening import OpenedFile
-from repsc.io.tables.cells import Row
+from repsc.io.tables.cells import Dialect, Row
 from repsc.io.tables.ids import undecorated
-from repsc.io.tables.sample import Sample, sample_table
-from repsc.io.tables.table import find_table
-from repsc.io.tables.workbooks import ranked_sheets
+from repsc.io.tables.rosters import as_roster, signs_of_people, table_of_people
+from repsc.io.tables.sample import sample_table
+from repsc.io.tables.table import Table
+from repsc.io.tables.titles import is_about, is_about_others, is_category, only_ranks
+from repsc.io.tables.workbooks import SheetText, ranked_sheets
 from repsc.jit.threads import cached_property
-from repsc.rosters.titles import is_about, is_about_others, is_category, only_ranks
 
-_LINES_JUDGED = 40
+_MOST_COLUMNS = 500
 
 
 class Rows(NamedTuple):
@@ -26,73 +28,89 @@ class Rows(NamedTuple):
     rows: list[Row]  # each as wide as the header
     warnings: list[RepscWarning]
     above: list[str]  # the cells of the line just above the header, if there is one
-    sheet: str | None = None  # its name, in a workbook
-    filled_down: frozenset[tuple[int, int]] = frozenset()  # the line and column of cells merged with the one above
+    sheet: str | None  # its name, in a workbook
+    filled_down: frozenset[tuple[int, int]]  # the line and column of cells merged with the one above
+    texts: dict[str | None, bytes]  # of every sheet
+    dialect: Dialect
 
 
-def read_rows(file: OpenedFile, hints: Hints, limits: Limits, rate: Callable[[Rows], float]) -> Rows:
-    """A table with a header and a row per person or thing, from text or a workbook.
+def not_a_roster() -> NotAProblemError:
+    return NotAProblemError(
+        "The file is neither kubectl's output nor a roster, which has a header and a row for each person. "
+        "If it is a graph, send it to POST /graphs or `repsc cluster`. If it is a roster, say which column has the "
+        "names by setting role to COLUMN=name."
+    )
 
-    Titles, blank rows and footers are left out. With `header` false, the columns are called by their numbers from 1.
-    Of a workbook's visible sheets, the one that `rate` puts highest is taken.
-    Raises RepscError, and nothing else, whatever the bytes are.
+
+def without_names(titles: list[str]) -> str:
+    return f"None of {quote_some(titles, 12)} has a different name in each row; set role to COLUMN=name."
+
+
+def read_rows(file: OpenedFile, hints: Hints, limits: Limits, *, is_declared: bool) -> Rows:
+    """The table of people, without its titles, blank rows and footers. Columns without a header go by their numbers.
+
+    Unless it is declared to be a roster, its first rows must show that it is one, or NotAProblemError is raised.
     """
-    hints = hints.model_copy(update={"kind": "groups", "header": hints.header is not False})
-    if not file.is_workbook:
-        return _rows(_sample(file.content, hints), file.warnings, hints, limits)
-    tables, faults = [], []
-    for sheet in ranked_sheets(file, hints, limits):
-        try:
-            table = _rows(sample_table(sheet.text, sheet.hints), sheet.warnings, sheet.hints, limits)
-        except TooLargeError:
+    try:
+        sheets = ranked_sheets(file, hints.model_copy(update={"kind": "groups"}), limits) if file.is_workbook else []
+        sheet, table = _likeliest(sheets, is_declared) if sheets else (None, _table(file.content, hints, is_declared))
+    except RepscError as error:
+        if is_declared or isinstance(error, TooLargeError):
             raise
-        except RepscError as fault:
-            faults.append(fault)
-            continue
-        filled_down = frozenset((line, column) for line, column in sheet.summary.filled_down)
-        tables.append((sheet.summary.is_visible, table._replace(sheet=sheet.summary.title, filled_down=filled_down)))
-    if not tables:
-        raise faults[0]
-    visible = [table for is_visible, table in tables if is_visible]
-    candidates = visible or [table for _, table in tables]
-    return candidates[0] if len(candidates) == 1 else max(candidates, key=rate)
-
-
-def _rows(sample: Sample, warnings: list[RepscWarning], hints: Hints, limits: Limits) -> Rows:
-    table = find_table(sample, hints) if sample.rows else None
-    if not table or not table.body:
-        raise RepscError("The file has no rows: it is empty, or has only a header or comments.")
+        raise NotAProblemError(str(error)) from error
+    filled_down = frozenset((line, column) for line, column in sheet.summary.filled_down) if sheet else frozenset()
+    has_merged_names = any(is_about(table.name(column), "name") for _, column in filled_down)
+    if not (is_declared or has_merged_names or as_roster(table)):
+        has_gender = any(is_about(title, "gender") for title in table.header[:_MOST_COLUMNS])
+        raise NotAProblemError(without_names(table.header)) if has_gender else not_a_roster()
     if table.header and not table.body[0].cells[0]:  # a header's second row, which may reach further than its first
         table.width = max(table.width, len(table.body[0].cells))
+    if table.width > _MOST_COLUMNS:
+        raise RepscError(f"The table has {table.width:,} columns, and a roster has {_MOST_COLUMNS} at most.")
     rows: list[Row] = []
     for cells in table.pieces():
         limits.check_nodes(len(rows) + len(cells.lines))
         limits.check_values((len(rows) + len(cells.lines)) * table.width)
         rows += [_fitted(row, table.width) for row in cells.as_rows()]
-    if not table.header_row:
-        return Rows(Row(0, numbered(1, table.width)), rows, warnings + table.warnings, [])
-    header = _fitted(Row(table.header_row.line, table.header), table.width)
-    return Rows(header, rows, warnings + table.warnings, table.titles[-1].cells if table.titles else [])
+    header = Row(table.header_row.line, table.header) if table.header_row else Row(0, numbered(1, table.width))
+    warnings = (sheet.warnings if sheet else file.warnings) + table.warnings
+    if not header.line and hints.header is None:
+        detail = f"Read line {rows[0].line:,} as a person. If it holds the columns' titles, set header to true."
+        warnings.append(RepscWarning("guessed-header", detail))
+    above = table.titles[-1].cells if table.titles else []
+    texts = {each.summary.title or None: each.text for each in sheets} or {None: table.sample.text}
+    title = (sheet.summary.title or None) if sheet else None
+    return Rows(_fitted(header, table.width), rows, warnings, above, title, filled_down, texts, table.sample.dialect)
+
+
+def _table(text: bytes, hints: Hints, is_declared: bool) -> Table:
+    table = table_of_people(sample_table(text, hints), hints, is_declared=is_declared)
+    if not table.body:
+        raise RepscError("The file has no rows: it has only a header.")
+    return table
+
+
+def _likeliest(sheets: list[SheetText], is_declared: bool) -> tuple[SheetText, Table]:
+    """The one that lists the people, beside lists of classes, staff or parents. A sign counts as thrice the rows."""
+    found, faults = [], []
+    for sheet in sheets:
+        try:
+            found.append((sheet, _table(sheet.text, sheet.hints, is_declared)))
+        except RepscError as fault:
+            faults.append(fault)
+    if not found:
+        raise faults[0]
+
+    def rating(candidate: tuple[SheetText, Table]) -> tuple[bool, int]:
+        sheet, table = candidate
+        people = max((len(set(table.sampled(column))) for column in table.used_columns()[:3]), default=0)
+        return sheet.summary.is_visible, people * 3 ** signs_of_people(table)
+
+    return max(found, key=rating)
 
 
 def _fitted(row: Row, width: int) -> Row:
-    return Row(row.line, [undecorated(row.cell(column)) for column in range(width)])
-
-
-def _sample(text: bytes, hints: Hints) -> Sample:
-    """Spaces seldom separate a roster's cells, since names have them."""
-    sample = sample_table(text, hints)
-    if sample.dialect.delimiter != " " or hints.delimiter or not sample.rows:
-        return sample
-    lines = [line for line in text[: 1 << 15].splitlines()[:_LINES_JUDGED] if line.strip()]
-    for delimiter in "\t;,":
-        if all(delimiter.encode() in line for line in lines):  # most rows have only a name
-            return sample_table(text, hints.model_copy(update={"delimiter": delimiter}))
-    if len(sample.rows[0].cells) == 1:
-        widths = {len(row.cells) for row in sample.rows[1:]}
-        if len(widths) > 1 or not any(cell.isdecimal() for row in sample.rows for cell in row.cells[:1]):
-            sample = sample_table(text, hints.model_copy(update={"delimiter": "\t"}))  # one column of full names
-    return sample
+    return Row(row.line, [unicodedata.normalize("NFC", undecorated(row.cell(column))) for column in range(width)])
 
 
 @dataclass(frozen=True)
@@ -102,7 +120,7 @@ class Sheet:
 
     @classmethod
     def of(cls, table: Rows) -> "Sheet":
-        rows = [row for row in table.rows if row.cells != table.header.cells]
+        rows = [row for row in table.rows if not table.header.line or not _repeats(table.header, row)]
         if not table.header.line:
             return cls([""] * len(table.header.cells), rows)
         headings = _under(table.above, table.header.cells)
@@ -129,8 +147,25 @@ class Sheet:
         return [[row.cells[column] for row in self.rows] for column in range(len(self.headings))]
 
 
+def _repeats(header: Row, row: Row) -> bool:
+    """Whether it heads a second table like the first. One with another order of columns would be misread."""
+    titles = [cell.casefold() for cell in header.cells]
+    again = {column: cell.casefold() for column, cell in enumerate(row.cells) if cell and cell.casefold() in titles}
+    if len(again) < max(len(set(titles) - {""}) / 2, 1) or all(map(str.isdecimal, again.values())):
+        return False
+    if row.cells[0] and any(titles[column] != title for column, title in again.items()):
+        raise RepscError(
+            f"Line {row.line:,}, {quote(row.cells)}, heads a second table whose columns are in another order. "
+            "Make one table of the two."
+        )
+    return bool(row.cells[0])
+
+
 def _under(above: list[str], header: list[str]) -> list[str]:
-    """With "Not with" above it, "1st choice" is no wish. What stands above the first column heads the whole sheet."""
+    """With "Not with" above it, "1st choice" is no wish. What stands above the first column heads the whole sheet.
+
+    Other words above a title, such as a date, count only where it needs them to be told from its like.
+    """
     headings = header[:1]
     over = ""
     for column, title in enumerate(header[1:], 1):
@@ -140,7 +175,7 @@ def _under(above: list[str], header: list[str]) -> list[str]:
         elif not only_ranks(title) or not title:
             over = ""
         is_said_above = over and over != title and only_ranks(title) and not is_about(over, "name")
-        is_tie = is_about_others(over) or is_about_others(title)
+        is_tie = is_about_others(over) or (is_about_others(title) and header.count(title) > 1)
         headings.append(f"{over}: {title}".rstrip(": ") if is_said_above and is_tie else title)
     return headings
 

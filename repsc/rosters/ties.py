@@ -1,239 +1,122 @@
-"""The cells that name other people, however the names were typed: choices, and who is kept apart or together."""
+"""The columns that name other people: choices, and who is kept apart or together. No cell of a rule is lost unsaid."""
 
-import difflib
-import re
-import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
-from typing import NamedTuple
+from collections.abc import Iterator
 
 from repsc.errors import RepscWarning, quote, quote_some
-from repsc.io.lexicon import fold
+from repsc.io.tables.titles import Tie, contradicts, may_number_places
 from repsc.rosters import values
-from repsc.rosters.people import Name, People
-from repsc.rosters.titles import may_number_places
-from repsc.rosters.values import is_missing, plain
+from repsc.rosters.names import Directory, Mention, may_be_nobody
+from repsc.rosters.people import People
 
-_LIST = re.compile(r"[;|\r\n、\uff1b]")
-_CONJUNCTION = re.compile(r"[,\uff0c&+]|(?<!\b[nN])/|(?<=\s)(?:and|or|und|oder|et|ou|y|e|en|och|og|i|и)(?=\s)")
-_NUMBERING = re.compile(r"(?:^|(?<=\s))\d[.)]\s+(?=\D)")
-_NOBODY = re.compile(
-    plain(
-        r"(no|not|nope|nah|none|noone|nobody|any(one|body)?|idk|(i )?don.?t|nein|kein(er?)?|niemand(en|em)?|egal|non|"
-        r"aucune?|personne|nadie|ningun[oa]|ninguém|não|nessuno|nee|geen|ingen|нет|なし)\b|(0|x|false)$"
-    )
-)
-_LONGEST_NAME = 200
-_MOST_WORDS = 4
-_LEAST_SIMILARITY = 0.7
 _MOST_WARNINGS = 50
-
-
-class Mention(NamedTuple):
-    text: str
-    people: list[int]  # all whom it could mean
-
-
-def _exact(text: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", text).casefold().split())
-
-
-def _words(text: str) -> list[str]:
-    text = re.sub(r"['\u2019`]|(?<=\d)\.0$", "", fold(text[:_LONGEST_NAME]))
-    return [word.lstrip("0") or word for word in re.findall(r"[^\W\d_]+|\d+", text)]
-
-
-class Directory:
-    """People are known by their place in `names`."""
-
-    def __init__(self, names: Sequence[Name]) -> None:
-        self._names = names
-        self._words = [_words(name.whole) for name in names]
-        self._has_commas = any("," in name.whole for name in names)
-        self._has_last_names = 2 * sum(len(words) > 1 for words in self._words) > len(names)
-        self._by_spelling: dict[str | tuple[str, ...], list[int]] = defaultdict(list)
-        self._by_word: dict[str, list[int]] = defaultdict(list)
-        self._known: dict[str, list[int]] = {}
-        for person, (name, words) in enumerate(zip(names, self._words, strict=True)):
-            keys: set[str | tuple[str, ...]] = {
-                _exact(name.whole),
-                tuple(sorted(words)),
-                ("".join(words),),
-                ("".join(words[1:] + words[:1]),),
-            }
-            for alias in filter(None, name.aliases):
-                keys |= {_exact(alias), tuple(_words(alias))}
-            for key in keys - {(), ("",)}:
-                self._by_spelling[key].append(person)
-            for word in set(words):
-                self._by_word[word].append(person)
-
-    def in_full(self, text: str) -> list[int]:
-        """Those whose whole name this is: as written, or else in any order and without accents or punctuation."""
-        if found := self._by_spelling.get(_exact(text)):
-            return found
-        words = _words(text)
-        keys = [tuple(words), tuple(sorted(words)), *([] if "".join(words).isdecimal() else [("".join(words),)])]
-        return next(filter(None, map(self._by_spelling.get, keys)), [])
-
-    def find(self, text: str) -> list[int]:
-        if text not in self._known:
-            self._known[text] = self.in_full(text) or self._in_part(_words(text))
-        return self._known[text]
-
-    def mentions(self, cell: str) -> list[Mention]:
-        """A cell may list several people, and a name may hold a comma."""
-        if people := self._by_spelling.get(_exact(cell)):
-            return [Mention(cell, people)]
-        found = [mention for item in _LIST.split(_NUMBERING.sub(";", cell)) for mention in self._listed(item)]
-        return [mention for mention in found if mention.people or not _is_nobody(mention.text)]
-
-    def likeliest(self, text: str, besides: int) -> int | None:
-        """Whom a name that matches no one may stand for."""
-        typed = " ".join(_words(text))
-        matcher = difflib.SequenceMatcher(b=typed)
-        best = None
-        similarity = _LEAST_SIMILARITY
-        for person, words in enumerate(self._words):
-            spellings = {" ".join(words), " ".join(words[1:] + words[:1]), *([] if " " in typed else words)}
-            for spelling in spellings if person != besides else ():
-                matcher.set_seq1(spelling)
-                if matcher.quick_ratio() > similarity and (ratio := matcher.ratio()) > similarity:
-                    best, similarity = person, ratio
-        return best
-
-    def _in_part(self, words: list[str]) -> list[int]:
-        """A first name alone, "Sam L." or a name without its middle part."""
-        initials = [word for word in words if len(word) == 1 and word.isascii() and word.isalpha()]
-        whole = [word for word in words if word not in initials]
-        if all(map(str.isdecimal, whole)):
-            return []
-        candidates = min((self._by_word.get(word, []) for word in whole), key=len)
-        people = []
-        for person in candidates:
-            other_initials = {word[0] for word in self._words[person] if word not in whole}
-            if set(whole) <= set(self._words[person]) and set(initials) <= other_initials:
-                people.append(person)
-        return [person for person in people if whole[0] in _words(self._names[person].first)] or people
-
-    def _listed(self, item: str) -> list[Mention]:
-        item = item.strip()
-        if _is_nobody(item) or ("," not in item and self.in_full(item)):
-            return [Mention(item, self.in_full(item))]
-        parts = [part.strip() for part in _CONJUNCTION.split(item) if part.strip()]
-        found: list[Mention] = []
-        place = 0
-        while place < len(parts):
-            pair = parts[place : place + 2]
-            if len(pair) == 2 and (joined := self._as_one_name(*pair)):
-                found.append(joined)
-                place += 2
-            else:
-                found += self._single(parts[place])
-                place += 1
-        return found
-
-    def _single(self, text: str) -> list[Mention]:
-        if people := self.find(text):
-            return [Mention(text, people)]
-        first, *rest = text.split()
-        has_added_last_name = len(rest) == 1 and not self._has_last_names and first.isalpha()
-        return self._spaced(text) or [Mention(text, self.in_full(first) if has_added_last_name else [])]
-
-    def _as_one_name(self, before: str, after: str) -> Mention | None:
-        """Lee, Sam is one person, misspelt or not, where the sheet writes names so; Thomas, James may be two."""
-        text = f"{before}, {after}"
-        if self._has_commas:
-            people = self.find(text)
-            is_slip = not (self.in_full(before) or self.in_full(after) or self._is_first_name(before))
-            return Mention(text, people) if people or is_slip else None
-        people = self.in_full(text)
-        are_two = all(set(self.find(part)) - set(people) for part in (before, after)) and self._is_first_name(before)
-        return Mention(text, people) if people and not are_two else None
-
-    def _is_first_name(self, text: str) -> bool:
-        words = _words(text)[:1]
-        return any((_words(self._names[one].first) or self._words[one])[:1] == words for one in self.find(text))
-
-    def _spaced(self, text: str) -> list[Mention]:
-        """Whole names with only spaces between them, if that is all there is."""
-        words = text.split()
-        found = []
-        start = 0
-        while start < len(words):
-            runs = (words[start : start + count] for count in range(_MOST_WORDS, 0, -1))
-            run = next((run for run in runs if self._by_spelling.get(_exact(" ".join(run)))), None)
-            if not run:
-                return []
-            found.append(Mention(" ".join(run), self.in_full(" ".join(run))))
-            start += len(run)
-        return found
-
-
-def _is_nobody(text: str) -> bool:
-    return is_missing(text) or bool(_NOBODY.match(plain(text)))
+_MOST_MEANT = 3  # by one name, of whom all are kept away from its writer
 
 
 class Ties:
-    def __init__(self, people: People, directory: Directory) -> None:
+    def __init__(self, people: People, directory: Directory, classes: int | None) -> None:
         self._people, self._directory = people, directory
-        self._unmatched: list[tuple[int, int, Mention]] = []
+        self._classes = classes or len(people.ids)
+        self._warnings: list[RepscWarning] = []
+        self.doubts: dict[str, list[str]] = {}
 
     def choices(self, columns: list[int]) -> dict[str, list[str]]:
-        chosen: dict[int, list[int]] = {}
+        chosen: dict[int, list[int]] = defaultdict(list)
         for column in columns:
-            for person, others in self._named(column).items():
-                chosen.setdefault(person, []).extend(others)
+            for person, mention, is_turned in self._mentions(column, "choice"):
+                if mention.people or not may_be_nobody(mention.text):
+                    chosen[person] += self._meant(person, column, mention, is_turned, "choice")
         return {self._people.ids[person]: self._ids(chosen[person]) for person in sorted(chosen)}
 
-    def sets(self, columns: list[int]) -> list[list[str]]:
-        """Each person with each whom they name, or all who have the same label."""
-        found: list[list[int]] = []
-        for column in columns:
-            cells = self._people.sheet.columns[column]
-            labelled = values.groups(cells, only_ticked=True).values()
-            has_names = any(mention.people for cell in cells for mention in self._directory.mentions(cell))
-            are_labels = values.are_numbers(cells) and may_number_places(self._people.sheet.titles[column])
-            if (are_labels or not has_names) and any(len(rows) > 1 for rows in labelled):
-                found += [rows for rows in labelled if len(rows) > 1]
-            else:
-                found += [[person, other] for person, others in self._named(column).items() for other in others]
+    def rules(self, columns: list[int], tie: Tie) -> list[list[str]]:
+        """Each person with each whom they name, and all who share a label."""
+        found = [members for column in columns for members in self._rules(column, tie)]
         return [list(members) for members in sorted({tuple(sorted(self._ids(rows))) for rows in found})]
 
     def warnings(self) -> list[RepscWarning]:
-        listed = sorted(self._unmatched)[:_MOST_WARNINGS]
-        warnings = [self._warning(*unmatched) for unmatched in listed]
-        if more := len(self._unmatched) - len(listed):
-            detail = f"{more:,} more names match no one person, and were left out."
-            warnings.append(RepscWarning("unknown-name", detail))
-        return warnings
+        more = len(self._warnings) - _MOST_WARNINGS
+        rest = [RepscWarning("unknown-name", f"{more:,} more names match no one person.")] if more > 0 else []
+        return self._warnings[:_MOST_WARNINGS] + rest
 
-    def _named(self, column: int) -> dict[int, list[int]]:
-        named: dict[int, list[int]] = {}
+    def _rules(self, column: int, tie: Tie) -> Iterator[list[int]]:
+        sheet = self._people.sheet
+        are_ticks = values.are_ticks(sheet.columns[column])
+        alike = defaultdict(list)
+        for person, mention, is_turned in self._mentions(column, tie):
+            alike["" if are_ticks else values.plain(mention.text)].append((person, mention, is_turned))
+        for written in alike.values():
+            rows = list(dict.fromkeys(person for person, _, _ in written))
+            is_label, is_name = self._readings(column, written[0][1], rows, tie) if len(rows) > 1 else (False, True)
+            if is_label:
+                yield rows
+            for person, mention, is_turned in written if is_name else ():
+                yield from ([person, other] for other in self._meant(person, column, mention, is_turned, tie))
+        for _, row in self._people.left_out:
+            if any(mention.people for mention in self._directory.mentions(row.cells[column])):
+                start = f"Line {row.line:,} has {quote(row.cells[column])} under {quote(sheet.titles[column], 40)}"
+                self._note(column, tie, "skipped-lines", f"{start}, which was left out because the row is no person's.")
+
+    def _readings(self, column: int, mention: Mention, rows: list[int], tie: Tie) -> tuple[bool, bool]:
+        """Whether what several rows have is a label that they share, and whether it is someone's name or number."""
+        title = self._people.sheet.titles[column]
+        start = f"{quote_some(self._ids(rows), 10)} have {quote(mention.text)} under {quote(title, 40)}"
+        if not mention.people:
+            is_label = self._directory.may_be_label(mention.text)
+            if is_label and mention.text.isalpha() and len(mention.text) > 2:
+                detail = f"{start}, which is no one's name. It was read as a label, so they are kept {tie}."
+                self._note(column, tie, "unknown-name", detail)
+            return is_label, not is_label
+        if not mention.text.isdecimal() or mention.before:
+            return False, True
+        if may_number_places(title):
+            return True, False
+        # Kept apart from each other and from a third, they take a class each. If they cannot, codes are the small ones.
+        can_both_hold = tie == "together" or len(rows) < self._classes
+        is_code = int(mention.text[:9]) <= len(set(values.filled(self._people.sheet.columns[column])))
+        is_label = can_both_hold or (is_code and len(rows) == self._classes)
+        is_name = can_both_hold or not is_label
+        taken = "both" if can_both_hold else "the first" if is_label else "the second"
+        both = f"a code that they share or the number of {quote_some(self._ids(mention.people))}"
+        self._note(column, tie, "ambiguous-name", f"{start}, which may be {both}. It was read as {taken}.")
+        return is_label, is_name
+
+    def _mentions(self, column: int, tie: Tie) -> Iterator[tuple[int, Mention, bool]]:
+        """With each, whether the cell's words turn the title round, as in "not Sam or Ada" among friends."""
         for person, cell in enumerate(self._people.sheet.columns[column]):
+            is_turned = False
             for mention in self._directory.mentions(cell):
-                others = named.setdefault(person, [])
-                meant = [other for other in mention.people if other != person]
-                if len(meant) == 1:
-                    others += meant
-                else:
-                    self._unmatched.append((person, column, mention))
-        return named
+                if mention.before or mention.after:
+                    is_turned = contradicts(mention.before, mention.after, tie)
+                yield person, mention, is_turned
+
+    def _meant(self, person: int, column: int, mention: Mention, is_turned: bool, tie: Tie) -> list[int]:
+        others = [other for other in mention.people if other != person]
+        if len(others) == 1 and not is_turned:
+            return others
+        sheet, ids = self._people.sheet, self._people.ids
+        start = f"Line {sheet.rows[person].line:,}: {quote(ids[person])} has {quote(mention.text)}"
+        start += f" under {quote(sheet.titles[column], 40)}"
+        if tie == "apart" and not is_turned and 1 < len(others) <= _MOST_MEANT:
+            detail = f"{start}, which could be any of {quote_some(self._ids(others))}, and was read as all of them."
+            self._note(column, tie, "ambiguous-name", detail)
+            return others
+        if others and is_turned:
+            code, reason = "ambiguous-name", "the words beside it may mean the opposite. Write only the name."
+        elif others:
+            code, reason = "ambiguous-name", f"it could be any of {quote_some(self._ids(others))}. Write which."
+        elif mention.people:
+            code, reason = "own-name", "it is their own name."
+        else:
+            likeliest = self._directory.likeliest(mention.text, person)
+            question = "" if likeliest is None else f" Did you mean {quote(ids[likeliest])}?"
+            code, reason = "unknown-name", f"no one on the sheet has that name.{question}"
+        self._note(column, tie, code, f"{start}, which was left out because {reason}")
+        return []
+
+    def _note(self, column: int, tie: Tie, code: str, detail: str) -> None:
+        self._warnings.append(RepscWarning(code, detail))
+        if tie != "choice":
+            self.doubts.setdefault(self._people.sheet.titles[column], []).append(detail)
 
     def _ids(self, people: list[int]) -> list[str]:
         return [self._people.ids[person] for person in dict.fromkeys(people)]
-
-    def _warning(self, person: int, column: int, mention: Mention) -> RepscWarning:
-        sheet, ids = self._people.sheet, self._people.ids
-        start = (
-            f"Line {sheet.rows[person].line:,}: {quote(ids[person])} has {quote(mention.text)} under "
-            f"{quote(sheet.titles[column], 40)}, which was left out because"
-        )
-        if mention.people == [person]:
-            return RepscWarning("own-name", f"{start} it is their own name.")
-        if mention.people:
-            meant = quote_some([ids[other] for other in mention.people if other != person])
-            return RepscWarning("ambiguous-name", f"{start} it could be any of {meant}. Write which.")
-        likeliest = self._directory.likeliest(mention.text, person)
-        question = "" if likeliest is None else f" Did you mean {quote(ids[likeliest])}?"
-        return RepscWarning("unknown-name", f"{start} no one on the sheet has that name.{question}")

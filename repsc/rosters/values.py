@@ -7,7 +7,10 @@ from collections.abc import Sequence
 from repsc.io.lexicon import fold
 from repsc.io.tables import numerals
 
-_MISSING = frozenset(["", "-", "--", "–", "—", "/", ".", "?", "n/a", "#n/a", "na", "nan", "null", "k.a."])
+NOT_PLACED = "Not placed"
+
+_MISSING = {"", "-", "--", "–", "—", "/", ".", "?", "n/a", "#n/a", "na", "nan", "null", "k.a.", NOT_PLACED.lower()}
+_CLASS_NUMBER = re.compile(r"(?:[^\W\d]{3,}\.? ?|#)?0*([1-9][0-9]{0,5})(?:\.0?)?")  # 5, or Team 5
 _YES = frozenset(fold("yes y x true 1 ✓ ✔ ✔️ ☑ ✅ √ ja j wahr oui o vrai sí s sim verdadero tak да はい 是 ○").split())
 _NO = frozenset(fold("no n false 0 ☐ nein falsch non faux falso não nee nej nie нет いいえ 否").split())
 _MONTH_FIRST = r"[^\W\d]{3,9}\.? \d\d?,? \d{4}"
@@ -67,6 +70,10 @@ def are_numbers(cells: Sequence[str]) -> bool:
     return mostly([number is not None for number in numbers(filled(cells))], 0.7)
 
 
+def class_number(cell: str) -> int | None:
+    return int(match[1]) if (match := _CLASS_NUMBER.fullmatch(cell)) else None
+
+
 def numbers(cells: Sequence[str]) -> list[float | None]:
     """None where there is no number. 1,200 is a thousand and more beside 950, and otherwise a little over one."""
     written = {cell: _OUT_OF.sub("", cell[:_LONGEST_NUMBER]) for cell in filled(list(set(cells)))}
@@ -81,11 +88,8 @@ def numbers(cells: Sequence[str]) -> list[float | None]:
     return [numeral and round(numeral[0] * scale.get(numeral[1], 1), 12) for numeral in found]
 
 
-def groups(cells: Sequence[str], *, abbreviated: bool = False, only_ticked: bool = False) -> dict[str, list[int]]:
-    """The rows that have each value, under its commonest spelling.
-
-    With `abbreviated`, F is the same as Female. With `only_ticked`, those who answered no are no group.
-    """
+def groups(cells: Sequence[str], *, abbreviated: bool = False) -> dict[str, list[int]]:
+    """The rows that have each value, under its commonest spelling. With `abbreviated`, F is the same as Female."""
     separator = _separator(cells)
     values = [(row, value) for row, cell in enumerate(cells) for value in filled(_split(cell, separator))]
     keys = {value: plain(value) for _, value in values}
@@ -99,9 +103,7 @@ def groups(cells: Sequence[str], *, abbreviated: bool = False, only_ticked: bool
     rows: dict[str, dict[int, str]] = defaultdict(dict)
     for row, value in values:
         rows[keys[value]][row] = value
-    return {
-        _commonest(list(rows[key].values())): list(rows[key]) for key in sorted(rows) if key != "no" or not only_ticked
-    }
+    return {_commonest(list(rows[key].values())): list(rows[key]) for key in sorted(rows)}
 
 
 def _separator(cells: Sequence[str]) -> str:

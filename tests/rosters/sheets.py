@@ -12,6 +12,7 @@ from repsc.io.hints import Hints
 from repsc.io.limits import DEFAULT_LIMITS
 from repsc.io.opening import open_file
 from repsc.rosters.sheet import read_rows
+from repsc.rosters.workbook import classes_workbook
 
 
 def as_csv(rows, encoding="utf-8", **dialect):
@@ -32,7 +33,7 @@ def convert(text, *roles, **hints):
 
 
 def rows_of(content, limits=DEFAULT_LIMITS, **hints):
-    return read_rows(open_file(content), Hints(**hints), limits, rate=lambda _: 0)
+    return read_rows(open_file(content), Hints(**hints), limits, is_declared=True)
 
 
 def solved(conversion):
@@ -43,6 +44,10 @@ def result_of(assignments):
     """With no more than a roster's report reads."""
     clusters = [ClusterSummary(name=name, size=0, load={}) for name in sorted(set(assignments.values()))]
     return Result.model_construct(assignments=assignments, clusters=clusters)
+
+
+def downloaded(conversion, result):
+    return classes_workbook(conversion.roster, result, conversion.layout)
 
 
 def roles_of(conversion):

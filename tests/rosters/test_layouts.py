@@ -2,6 +2,7 @@
 
 import pytest
 
+from repsc.errors import RepscError
 from repsc.generators.students import class_roster
 from tests.io.reading import workbook, written
 from tests.io.tables.workbook_files import ods, ods_cell
@@ -73,3 +74,56 @@ def test_a_choice_under_a_heading_that_is_not_known_is_no_wish():
 def test_a_name_under_one_merged_title_is_joined():
     rows = [["Name", "", "Gender"], *([*name.split(), "FM"[i % 2]] for i, name in enumerate(NAMES))]
     assert convert(merged(rows, "A1:B1")).roster.people == NAMES
+
+
+HEADER, *PUPILS = class_roster(24)
+EVERYONE = [row[0] for row in PUPILS]
+
+
+@pytest.mark.parametrize(
+    "rows",
+    [
+        [HEADER, ["Class 3A (Mrs Gray)"], *PUPILS[:12], ["Class 3B (Mr Lund)"], *PUPILS[12:]],
+        [HEADER, ["Mrs Gray"], *PUPILS[:12], [], ["Mr Lund"], *PUPILS[12:]],
+        [HEADER, *PUPILS, ["Boys", 12], ["Girls", 12], ["Class average", "", "", 99.4], ["Highest", "", "", 120]],
+        [HEADER, *PUPILS, [], ["Total pupils: 24"], ["Standard deviation", "", "", 11], ["Mädchen", 12]],
+        [["Boy's name", *HEADER[1:]], *PUPILS[:12], [], ["Girls"], ["Girl's name", *HEADER[1:]], *PUPILS[12:]],
+        [["Hill School", "", "", "Teacher: Mrs Gray", "Date:", "3 June"], HEADER, *PUPILS],
+        [["Pupil details", "", "Test results", "", "", "Autumn"], HEADER, *PUPILS],
+        [["Class list", "Year 5", "Pupils: 24"], [], HEADER, *PUPILS],
+    ],
+    ids=range(8),
+)
+def test_titles_headings_and_totals_change_nothing(rows):
+    for content in (as_csv(rows), written(workbook(Year=rows).save)):
+        assert convert(content).request == convert(as_csv([HEADER, *PUPILS])).request
+
+
+@pytest.mark.parametrize(
+    "row", [["Zed Young"], ["zed young"], ["Ann van der Berg"], ["Julia House", "F"], ["Cher", "X"]]
+)
+def test_someone_with_little_but_a_name_is_a_person(row):
+    conversion = convert(as_csv([HEADER, *PUPILS, row, ["Boys", 12]]))
+    assert conversion.roster.people == [*EVERYONE, row[0]] and '"Boys"' in said(conversion, "column-roles")
+
+
+def test_a_second_table_in_another_order_is_refused():
+    with pytest.raises(RepscError, match=r"Line 14, .* another order"):
+        convert(as_csv([HEADER, *PUPILS[:12], [*HEADER[:7], HEADER[8], HEADER[7]], *PUPILS[12:]]))
+
+
+@pytest.mark.parametrize("top", [[], ["Name"], ["Student name"], ["Year 5", ""], ["Class 3A"]])
+@pytest.mark.parametrize("names", [EVERYONE, [*EVERYONE, "Ann van der Berg"], sorted({n.split()[0] for n in EVERYONE})])
+def test_a_plain_list_has_a_whole_name_on_each_line(top, names):
+    for count in ({"size": 4}, {"k": 2}):
+        assert convert("\n".join([*top, *names]), **count).roster.people == names
+
+
+@pytest.mark.parametrize("header", ["ID,Name,Gender", "numEleve,nom,prenom"])
+def test_many_namesakes_beside_an_id_are_all_there(header):
+    rows = "".join(f"{i + 1},{['Fox', 'Ito', 'Roy'][i % 3]},{'FM'[i % 2]}\n" for i in range(30))
+    assert len(convert(f"{header}\n{rows}").roster.people) == 30
+
+
+def test_a_roster_may_be_called_a_table():
+    assert convert(as_csv(YEAR), format="table").roster.people == NAMES

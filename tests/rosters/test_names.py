@@ -141,3 +141,8 @@ def test_rows_that_are_about_no_one_are_reported():
     conversion = convert("Name,Gender,Score\nAda,F,3\n,M,5\nName,Gender,Score\nBen,M,4\nCai,M,9\nAverage,,4\n")
     assert conversion.roster.people == ["Ada", "Ben", "Cai"]
     assert "line 3, 7" in said(conversion, "skipped-lines")
+
+
+def test_a_namesake_is_named_by_the_number_that_they_were_given():
+    conversion = convert("Name,Gender,Friend\nSam Lee,F,Ada Fox\nAda Fox,F,Sam Lee (2); sam lee 1\nSam Lee,M,Ada Fox\n")
+    assert conversion.roster.choices["Ada Fox"] == ["Sam Lee (2)", "Sam Lee (1)"]

@@ -6,8 +6,10 @@ import pytest
 
 from repsc.errors import RepscError
 from repsc.generators.students import class_roster
-from repsc.rosters.report import classes_workbook, report_on, summary_lines
-from tests.rosters.sheets import as_csv, convert, result_of, solved
+from repsc.rosters.model import Roster
+from repsc.rosters.report import report_on, summary_lines
+from repsc.rosters.workbook import classes_workbook
+from tests.rosters.sheets import as_csv, convert, downloaded, result_of, solved
 
 SHEET = (
     "ID,Name,Gender,Score,Friend,Apart from,Notes\n"
@@ -45,27 +47,40 @@ def test_many_classes_are_summarised_by_their_extremes():
     assert [line.split()[-2:] for line in lines[15:17]] == [["least", "most"], ["3", "4"]]
 
 
+def test_the_roster_as_json_is_enough_for_the_report_and_holds_no_ignored_cell():
+    roster = convert(SHEET).roster
+    text = roster.model_dump_json()
+    assert report_on(Roster.model_validate_json(text), RESULT) == report_on(roster, RESULT)
+    assert "bell" not in text and "007" not in text
+    assert openpyxl.load_workbook(io.BytesIO(classes_workbook(roster, RESULT))).sheetnames == ["Classes"]
+
+
 def test_the_result_of_another_sheet_is_refused():
     with pytest.raises(RepscError, match='"Zoë", who are not on this sheet'):
         report_on(convert(SHEET.replace("Zoë", "Zed")).roster, RESULT)
 
 
 def test_the_workbook_keeps_text_as_text():
-    book = openpyxl.load_workbook(io.BytesIO(classes_workbook(convert(SHEET).roster, RESULT)))
+    book = openpyxl.load_workbook(io.BytesIO(downloaded(convert(SHEET), RESULT)))
     rows = list(book["Roster"].values)
-    assert rows[0][-1] == "New class" and [row[-1] for row in rows[1:]] == ["1", "1", "2", "2", None]
+    assert rows[0][-1] == "New class" and [row[-1] for row in rows[1:]] == ["1", "1", "2", "2", "Not placed"]
     assert rows[1:3] == [
         ("007", "Ada", "F", 10, "Zoë", None, "=1+1", "1"),
         ("008", "Zoë", "F", 20.5, "Cai", "Ada", "bell\ufffd", "1"),
     ]
-    assert list(book["Classes"].values) == [("Class 1", "Class 2"), ("Ada", "=Dev"), ("Zoë", "Cai")]
+    assert list(book["Classes"].values) == [
+        ("Class 1", "Class 2", "Not placed"),
+        ("Ada", "=Dev", "Eva"),
+        ("Zoë", "Cai", None),
+    ]
     assert all(cell.data_type != "f" for sheet in book for row in sheet for cell in row)
 
 
 def test_the_downloaded_sheet_reads_as_the_same_roster():
     first = convert(as_csv(class_roster(24)))
     result = result_of({person: place % 2 for place, person in enumerate(first.roster.people)})
-    assert convert(classes_workbook(first.roster, result)).request == first.request
+    again = convert(downloaded(first, result)).request
+    assert again == first.request | {"k": 2, "previous": result.assignments, "mend_only": True, "live_moves": False}
 
 
 @pytest.mark.parametrize(("size", "k"), [(60, 2), (90, 4), (125, 5)])

@@ -4,7 +4,7 @@
 
 import pytest
 
-from repsc.rosters.titles import tie_of
+from repsc.io.tables.titles import tie_of
 
 WISHES = """
 Friend 1|Friend No. 2|With 1|Best friends|Buddy|1st choice|Preferred teammates|Works well with|Wants to be with

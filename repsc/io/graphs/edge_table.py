@@ -10,10 +10,10 @@ from repsc.io.hints import Hints
 from repsc.io.lexicon import fold
 from repsc.io.limits import Limits
 from repsc.io.tables import column_names
-from repsc.io.tables.column_names import SPELLINGS, name_columns, spelled
 from repsc.io.tables.ids import Interner, finished_names
 from repsc.io.tables.numerals import Weights, is_number
-from repsc.io.tables.sample import distinct_share, is_numeric, is_row_count
+from repsc.io.tables.rosters import as_roster, table_of_people
+from repsc.io.tables.sample import Sample, distinct_share, is_numeric, is_row_count
 from repsc.io.tables.table import Table, doubtful_first_row
 
 _KONECT = re.compile(rb"% ?(sym|asym|bip) +\w+")
@@ -27,12 +27,17 @@ _WEIGHT_REMEDY = (
     "repsc cluster or POST /requests."
 )
 _FEWEST_ROWS = 6  # for repeated values alone to show an attribute
+_FEWEST_LABELLED = 12  # and where no title says so
 _OWN_ROWS = 0.7  # the share of distinct names in a table with a row per node, which allows for namesakes
 _FIRST_COLUMNS = 5
 
 
 def read_edge_table(table: Table, hints: Hints, limits: Limits, *, signed: bool = False) -> GraphBuilder:
+    if not hints.columns:
+        _refuse_roster(table.sample, hints)
     builder = _read_edges(table, hints, limits, signed)
+    if not hints.columns and _labels_nodes(table, builder):
+        raise _table_of_groups(table)
     if hints.header is None and not table.header and _begins_with_sizes(table, builder):
         first, *rest = table.body
         # Then it cannot be an edge: it is the only row without a weight, or names a node beyond the count.
@@ -86,14 +91,11 @@ def _choose_edge_columns(table: Table, hints: Hints) -> list[int]:
     ends = column_names.named_ends(table.header)
     if ends and not (len(table.used_columns()) > 3 and _are_dates(table.sampled(ends[0]))):
         _refuse_twins(table, ends)
-        if column_names.numbered_ends([table.name(end) for end in ends]):
-            _refuse_roster(table, list(ends))
         named = _named_weight(table, ends)
         columns = [*ends, *(named or _only_other_numbers(table, ends))]
         is_guess = columns[2:] != named
     else:
         columns = _by_content(table)
-        _refuse_roster(table, columns[:2])
         if _joins_node_to_attribute(table, *columns[:2]):
             raise _table_of_groups(table)
         is_guess = bool(table.header) or len(table.used_columns()) > 2
@@ -158,7 +160,7 @@ def _only_other_numbers(table: Table, ends: tuple[int, int]) -> list[int]:
     name = table.name(columns[2])
     cells = table.sampled(columns[2])
     is_aside = column_names.is_edge_attribute(name) or column_names.is_node_name(name) or _are_times(cells)
-    return columns[2:] if is_numeric(cells) and len(set(cells)) > 1 and not is_aside else []
+    return columns[2:] if is_numeric(cells, 0.5) and len(set(cells)) > 1 and not is_aside else []
 
 
 def _by_content(table: Table) -> list[int]:
@@ -170,7 +172,6 @@ def _by_content(table: Table) -> list[int]:
             "If the cells are separated in an unusual way, set delimiter."
         )
     if any(map(column_names.is_group, table.header)):
-        _refuse_roster(table, columns[:2], is_unclear=True)
         raise _table_of_groups(table)
     if len(columns) == 2 and any(map(column_names.is_sure_weight, table.header)):
         raise RepscError(f"The header {quote(table.header)} has a weight but only one end of an edge. Add the other.")
@@ -247,8 +248,7 @@ def _are_measures(cells: list[str]) -> bool:
 
 
 def _refusal(table: Table, reason: str) -> RepscError:
-    """A roster or a table of attributes is refused as what it is."""
-    _refuse_roster(table, table.used_columns()[:2], is_unclear=True)
+    """A table of attributes is refused as what it is."""
     columns = [column for column in table.used_columns() if not _numbers_rows(table, column)]
     # In a table of attributes one column has a value for each row, and a later one sorts them into a few.
     pairs = ((node, column) for node in columns[:_FIRST_COLUMNS] for column in columns if column > node)
@@ -282,25 +282,32 @@ def _table_of_groups(table: Table) -> TableOfGroupsError:
     )
 
 
-def _refuse_roster(table: Table, ends: list[int], *, is_unclear: bool = False) -> None:
-    """`ends` would be read as an edge. In a roster they are two choices, or a person and one of several columns."""
-    if not table.header or not table.body:
+def _refuse_roster(sample: Sample, hints: Hints) -> None:
+    """One that names no others is left to be refused as a table of groups."""
+    try:
+        table = table_of_people(sample, hints, is_declared=False)
+    except RepscError:
         return
-    columns = table.used_columns()
-    for owner in columns[:_FIRST_COLUMNS]:
-        choices = _choices(table, owner, [column for column in columns if column != owner])
-        is_the_edge = owner in ends and len(choices) == 1 and choices[0] in ends
-        if choices and not is_the_edge and (is_unclear or owner in ends or set(ends) & set(choices)):
-            raise RosterError(
-                f"The table is a roster, not a list of edges: each row is one {table.describe([owner])} and names "
-                f"others in {table.describe(choices)}. Send it to POST /requests, or give it alone to repsc cluster. "
-                "To read two of its columns as edges, set columns."
-            )
+    if (found := as_roster(table)) and not found.is_pair and (found.ties or table.width == 1):
+        named = f", who names others in {table.describe(found.ties)}" if found.ties else ""
+        raise RosterError(
+            f"The table is a roster, not a list of edges: each row is one person{named}. Send it to POST /requests, "
+            "or give it alone to repsc cluster, and leave kind out. To read two of its columns as edges, set columns."
+        )
+
+
+def _labels_nodes(table: Table, builder: GraphBuilder) -> bool:
+    """Whether each node stands once in the first column, with one of a few values in the second."""
+    rows = len(builder.sources)
+    is_pair = len(table.used_columns()) == 2 and not column_names.named_ends(table.header)
+    if not is_pair or rows < _FEWEST_LABELLED or np.bincount(builder.sources).max() > 1:
+        return False
+    return 1 < len(np.unique(builder.targets)) <= min(rows / 3, 2 * rows**0.5)
 
 
 def _joins_node_to_attribute(table: Table, source: int, target: int) -> bool:
     """As Name,Gender would. Such stars could be meant, so the header must say so too."""
-    if set(name_columns(table.header) or ()) == {source, target}:
+    if set(column_names.name_columns(table.header) or ()) == {source, target}:
         return True
     is_said = column_names.is_trait(table.name(target)) and not column_names.is_trait(table.name(source))
     is_enough = len(table.body) >= _FEWEST_ROWS or column_names.is_name(table.name(source))
@@ -320,33 +327,3 @@ def _numbers_rows(table: Table, column: int) -> bool:
     name = table.name(column)
     is_called_so = bool(table.header) and column_names.is_index(name)
     return not column_names.is_node_name(name) and (is_called_so or is_row_count(table.sampled(column)))
-
-
-def _choices(table: Table, owner: int, others: list[int]) -> list[int]:
-    """The columns that name other rows of `owner`. Numbers may do so by chance, so they need a header that says so."""
-    cells = table.sampled(owner)
-    title = table.name(owner)
-    is_own = len(cells) >= 0.9 * len(table.body) and distinct_share(cells) >= _OWN_ROWS
-    is_numbered_choice = column_names.is_choice(title) and any(map(str.isdecimal, column_names.words_of(title)))
-    if not is_own or _numbers_rows(table, owner) or is_numbered_choice:
-        return []
-    are_numbers = is_numeric(cells)
-    titled = [column for column in others if column > owner and column_names.is_choice(table.name(column))]
-    if len(titled) > 1 and not are_numbers and column_names.is_name(title):
-        return titled
-    names = _names_in(table, owner)
-    chosen = {column: set(map(fold, table.sampled(column))) for column in others}
-    if are_numbers and 2 * len(names & set().union(*(chosen[column] for column in titled))) < len(names):
-        return []  # these may be the numbers of the edges, which outnumber the nodes
-    share = 0.5 if table.sample.is_whole else 0.05  # the first rows of a long table name few of each other
-    candidates = titled if are_numbers else others
-    differing = [column for column in candidates if table.sampled(column) != cells]
-    return [column for column in differing if len(chosen[column] & names) >= max(1, share * len(chosen[column]))]
-
-
-def _names_in(table: Table, owner: int) -> set[str]:
-    names = table.sampled(owner)
-    if owner in (parts := name_columns(table.header) or ()):
-        rows = ([row.cells[part] for part in parts] for row in table.body if len(row.cells) > max(parts))
-        names += [spelled(spelling, *row) for row in rows for spelling in SPELLINGS]
-    return set(map(fold, names))

@@ -6,13 +6,13 @@ from typing import NamedTuple
 import numpy as np
 
 from repsc.errors import RepscError, RepscWarning, quote, quote_some
-from repsc.io.builder import GraphBuilder, counted, joined
+from repsc.io.builder import GraphBuilder, counted, joined, numbered
 from repsc.io.graphs.attributes import group_prefixes
 from repsc.io.hints import Hints
 from repsc.io.lexicon import fold
 from repsc.io.limits import Limits
 from repsc.io.tables import column_names
-from repsc.io.tables.cells import Cells
+from repsc.io.tables.cells import Cells, scan
 from repsc.io.tables.column_names import SPELLINGS, name_columns, spelled
 from repsc.io.tables.ids import Interner, finished_names, undecorated
 from repsc.io.tables.sample import distinct_share, is_numeric, is_row_count
@@ -24,16 +24,37 @@ _MISSING = ("NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "-
 
 
 class _NodeColumn(NamedTuple):
-    """One column of ids, or those of the first and last names with the way to join them."""
+    """One column of ids, or those of the first and last names with the way to join them, or none."""
 
     columns: tuple[int, ...]
     spelling: str = SPELLINGS[0]
+    first: int = 0  # without a column, the rows are numbered from this
 
     def name(self, cells: list[str]) -> str:
         return cells[0] if len(cells) == 1 else spelled(self.spelling, *cells)
 
     def sampled(self, table: Table) -> set[str]:
         return {self.name(list(map(row.cell, self.columns))) for row in table.body} - {""}
+
+
+def _by_position(table: Table, known_nodes: Collection[str]) -> tuple[Table, _NodeColumn] | None:
+    """Beside a graph whose nodes are only numbered, a row for each of them and no column of ids is a list of labels."""
+    columns = [table.sampled(column) for column in table.used_columns()[:_MOST_COLUMNS]]
+    known = set(known_nodes)
+    has_ids = any(distinct_share(cells) > 0.5 and 2 * len(known & set(cells)) > len(cells) for cells in columns)
+    first = 0 if "0" in known else 1
+    if has_ids or column_names.node_column(table.header[:-1]) is not None or not known:
+        return None
+    if known != set(numbered(first, len(known))):
+        return None
+    sample = table.sample
+    above = sum(len(cells.lines) for cells in scan(sample.text, sample.dialect)) - len(known)
+    if above not in (0, 1):
+        return None
+    table = Table(sample, [], sample.rows[0] if above else None, sample.rows[above:])
+    detail = f"No column names the nodes, so the rows were read as the nodes {first} to {first + len(known) - 1:,}."
+    table.warnings.append(RepscWarning("numbered-nodes", f"{detail} If that is wrong, set columns."))
+    return table, _NodeColumn((), first=first)
 
 
 def _choose_group_columns(table: Table, hints: Hints, known_nodes: Collection[str]) -> tuple[_NodeColumn, list[int]]:
@@ -174,14 +195,18 @@ class _Attribute:
 
 
 def read_group_table(table: Table, hints: Hints, limits: Limits, known_nodes: Collection[str]) -> GraphBuilder:
-    node_column, columns = _choose_group_columns(table, hints, known_nodes)
+    if not hints.columns and (by_position := _by_position(table, known_nodes)):
+        table, node_column = by_position
+        columns = table.used_columns()
+    else:
+        node_column, columns = _choose_group_columns(table, hints, known_nodes)
     nodes = Interner()
     attributes = [_Attribute() for _ in columns]
     owners: list[np.ndarray] = []
     lines: list[np.ndarray] = []
     memberships = blanks = 0
     for cells in table.pieces():
-        members = nodes.add(*_ids(table, cells, node_column))
+        members = nodes.add(*_ids(table, cells, node_column, nodes.count))
         owners.append(members)
         lines.append(cells.lines.copy())
         limits.check_nodes(nodes.count)
@@ -207,15 +232,21 @@ def read_group_table(table: Table, hints: Hints, limits: Limits, known_nodes: Co
     return GraphBuilder(names, groups=groups, warnings=table.warnings + warnings)
 
 
-def _ids(table: Table, cells: Cells, node: _NodeColumn) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    """Each row's id, as the text, starts and picks of cells."""
+def _ids(table: Table, cells: Cells, node: _NodeColumn, above: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Each row's id, as the text, starts and picks of cells. So many nodes stand `above` these rows."""
+    if not node.columns:
+        return _as_cells(numbered(node.first + above, len(cells.lines)))
     if len(node.columns) == 1:
         return cells.text, cells.starts, table.require(cells, node.columns[0], "node")
     first, last = (cells.column(column) for column in node.columns)
     if (nameless := ~cells.filled(first) & ~cells.filled(last)).any():
         table.require(cells.between(int(nameless.argmax()), len(cells.lines)), node.columns[0], "node")
     parts = (map(undecorated, cells.strings(picks)) for picks in (first, last))
-    ids = [node.name(list(row)).encode() for row in zip(*parts, strict=True)]
+    return _as_cells([node.name(list(row)) for row in zip(*parts, strict=True)])
+
+
+def _as_cells(names: list[str]) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    ids = [name.encode() for name in names]
     starts = np.cumsum([0, *map(len, ids)], dtype=np.int32)
     return np.frombuffer(b"".join(ids), np.uint8).copy(), starts, np.arange(len(ids), dtype=np.int32)
 

@@ -23,6 +23,7 @@ from repsc.io.tables.sample import Sample
 _Header = TypeVar("_Header")
 _FORMAT_CODE = re.compile("[01]{1,3}")
 _FEWEST_TO_RULE_OUT_CHANCE = 10
+_SLIPS = 20  # neighbours too many or too few, for which lines are blamed and not the counts
 _MOST_NODES_PER_MEMBER = 2  # beyond that, the second number is a large id and no count
 
 
@@ -34,10 +35,14 @@ class _MetisHeader(NamedTuple):
     stride: int  # the numbers per neighbour: 2 with a weight
 
 
-def _is_no_edge_list(sample: Sample) -> bool:
+def _is_no_edge_list(sample: Sample, header: _MetisHeader) -> bool:
+    """Its rows are wide or ragged, or they hold about as many neighbours as METIS would."""
     widths = Counter(len(row.cells) for row in sample.rows[1:])
     rows = widths.total()
-    return rows > 3 and not widths.keys() <= {2, 3} and max(widths.values()) < 0.75 * rows
+    usual, count = widths.most_common(1)[0]
+    is_ragged = not widths.keys() <= {2, 3} and count < 0.75 * rows
+    is_counted = header.nodes == rows != header.edges and abs(sum(widths.elements()) - 2 * header.edges) <= _SLIPS
+    return rows > 3 and (usual > 3 or is_ragged or (is_counted and rows >= _FEWEST_TO_RULE_OUT_CHANCE))
 
 
 def read_metis(text: bytes, _hints: Hints, limits: Limits) -> GraphBuilder:
@@ -46,6 +51,7 @@ def read_metis(text: bytes, _hints: Hints, limits: Limits) -> GraphBuilder:
     limits.check_nodes(header.nodes)
     limits.check_edges(header.edges)
     ordinals: list[np.ndarray] = []  # of the lines that are not blank
+    lines: list[np.ndarray] = []
     degrees: list[np.ndarray] = []
     neighbours: list[np.ndarray] = []
     weights = Weights()
@@ -61,13 +67,15 @@ def read_metis(text: bytes, _hints: Hints, limits: Limits) -> GraphBuilder:
         if header.stride == 2:
             weights.add(cells, picks + 1)
         ordinals.append(count + np.flatnonzero(filled))
+        lines.append(cells.lines[filled])
         degrees.append(listed[filled] // header.stride)
         count += len(cells.lines)
-        if sum(map(len, neighbours)) > 2 * header.edges or sum(map(len, ordinals)) > header.nodes:
+        if sum(map(len, neighbours)) > 2 * header.edges + _SLIPS or sum(map(len, ordinals)) > header.nodes:
             raise _metis_miscount(header, "has more")
-    sources = np.repeat(_owners(joined(ordinals, np.int64), header), joined(degrees))
+    owners = _owners(joined(ordinals, np.int64), header)
+    sources = np.repeat(owners, joined(degrees))
     targets = joined(neighbours)
-    _check_mutual(sources, targets, header)
+    _check_mutual(sources, targets, owners, joined(lines, np.int64), header)
     values, warnings = weights.finish()
     if header.lead:
         warnings.append(RepscWarning("ignored-columns", "Ignored the nodes' sizes and weights; a job takes demands."))
@@ -93,17 +101,22 @@ def _owners(ordinals: np.ndarray, header: _MetisHeader) -> np.ndarray:
     return ordinals.astype(np.int32)
 
 
-def _check_mutual(sources: np.ndarray, targets: np.ndarray, header: _MetisHeader) -> None:
-    if len(sources) != 2 * header.edges:
-        raise _metis_miscount(header, f"lists {len(sources):,} neighbours where there should be twice as many as edges")
+def _check_mutual(
+    sources: np.ndarray, targets: np.ndarray, owners: np.ndarray, lines: np.ndarray, header: _MetisHeader
+) -> None:
+    """`owners` are the nodes whose `lines` are not blank."""
     forth, back = (np.sort(a.astype(np.int64) * header.nodes + b) for a, b in ((sources, targets), (targets, sources)))
-    if (differs := forth != back).any():
+    surplus = len(sources) - 2 * header.edges
+    if abs(surplus) <= _SLIPS and (differs := forth != back).any():
         first = differs.argmax()
         node, other = divmod(int(min(forth[first], back[first])), header.nodes)
         node, other = (node, other) if forth[first] < back[first] else (other, node)
+        own, others = ("".join(f" on line {line:,}" for line in lines[owners == each]) for each in (node, other))
         raise RepscError(
-            f"Node {node + 1} lists {other + 1}, which does not list it; METIS has each edge at both ends."
+            f"Node {node + 1} lists {other + 1}{own}, which does not list it{others}; METIS has each edge at both ends."
         )
+    if surplus:
+        raise _metis_miscount(header, f"lists {len(sources):,} neighbours where there should be twice as many as edges")
 
 
 def _metis_miscount(header: _MetisHeader, found: str) -> RepscError:
@@ -213,7 +226,7 @@ def read_if_metis(
         first = sample.rows[0]
         detail = f"Read line {first.line:,}, {quote(first.cells)}, as data. If it counts hyperedges and nodes"
         return None, [RepscWarning("guessed-header", f"{detail}, set format to hmetis.")]
-    if refusal and _is_no_edge_list(sample):
+    if refusal and header and _is_no_edge_list(sample, header):
         raise refusal
     return None, []
 

@@ -5,6 +5,7 @@ from collections import defaultdict
 
 from repsc.io import lexicon
 from repsc.io.lexicon import fold
+from repsc.io.tables.titles import is_about_others
 
 SPELLINGS = ("{0} {1}", "{1} {0}", "{1}, {0}", "{1},{0}", "{1}{0}")  # of a first and a last name
 _MOST_NAMES = 200
@@ -32,10 +33,10 @@ def named_ends(names: list[str]) -> tuple[int, int] | None:
     sources, targets = _best_named(words, lexicon.SOURCE), _best_named(words, lexicon.TARGET)
     if sources and targets and sources[0] != targets[0]:
         return sources[0], targets[0]
-    return numbered_ends(names[:_MOST_NAMES]) or _paired_ends(words[:3])
+    return _numbered_ends(names[:_MOST_NAMES]) or _paired_ends(words[:3])
 
 
-def numbered_ends(names: list[str]) -> tuple[int, int] | None:
+def _numbered_ends(names: list[str]) -> tuple[int, int] | None:
     """Two columns named alike, such as node_1 and node_2 or geneA and geneB, but not the start of V1, V2, V3."""
     families = defaultdict(list)
     for column, name in enumerate(names):
@@ -86,10 +87,6 @@ def is_group(name: str) -> bool:
     return _has(name, lexicon.GROUP) and _is(name, lexicon.GROUP | lexicon.ID | lexicon.NAME)
 
 
-def is_choice(name: str) -> bool:
-    return _has(name, lexicon.CHOICE)
-
-
 def is_name(name: str) -> bool:
     words = lexicon.NAME | lexicon.PERSON
     return _has(name, words) and _is(name, words | {"full", "first", "last", "s"})
@@ -102,7 +99,7 @@ def is_trait(name: str) -> bool:
 
 def may_describe(name: str, other: str) -> bool:
     """Whether a word for a node can also be an attribute of `other`: a person's job, or a pod's node."""
-    is_of_a_person = _is(name, lexicon.HELD | lexicon.CHOICE) and is_name(other)
+    is_of_a_person = is_name(other) and (_is(name, lexicon.HELD) or is_about_others(name))
     is_of_a_pod = _is(name, lexicon.NODE | lexicon.NAME) and _is(other, lexicon.PLACED)
     return is_of_a_person or is_of_a_pod
 

@@ -3,7 +3,8 @@
 import re
 import secrets
 import unicodedata
-from collections.abc import Iterable
+from collections import Counter
+from collections.abc import Collection, Iterable
 from itertools import islice
 
 import numpy as np
@@ -176,6 +177,8 @@ def finished_names(interner: Interner) -> tuple[list[str], np.ndarray, list[Reps
         written = example[0].strip("\0")
         detail = f"All ids are whole numbers, so {quote(written)} was read as {_as_integer(written)}, and others alike."
         warnings.append(RepscWarning("decimal-ids", detail))
+    if not listed.isascii() and _usual_form(listed) != listed:
+        cleaned = _in_one_form(cleaned)
     if cleaned is not names:
         index: dict[str, int] = {}
         place = places(cleaned, index)[place]
@@ -195,6 +198,27 @@ def undecorated(name: str) -> str:
         return name[2:-1]
     is_padded = name.strip(_INVISIBLE) != name
     return (is_padded and name.strip(_INVISIBLE + " ")) or name
+
+
+def _usual_form(name: str) -> str:
+    """Composed, and without the spaces, apostrophes and dashes that word processors put in."""
+    return unicodedata.normalize("NFC", name).replace("\u00a0", " ").replace("\u2019", "'").replace("\u2013", "-")
+
+
+def _in_one_form(names: list[str]) -> list[str]:
+    """Two forms of a name look the same, so they are one name. A name that has only one keeps it."""
+    usual = list(map(_usual_form, names))
+    forms = Counter(usual)
+    return [form if forms[form] > 1 else name for name, form in zip(names, usual, strict=True)]
+
+
+def in_known_forms(names: list[str], known: Collection[str]) -> list[str]:
+    """Each name in the form that it has among the `known` ones, which another program may have saved."""
+    taken = set(known)
+    if not (strange := set(names) - taken):
+        return names
+    free = {_usual_form(name): name for name in sorted(taken - set(names))}
+    return [free.pop(_usual_form(name), name) if name in strange else name for name in names]
 
 
 def _are_whole(names: list[str]) -> bool:
@@ -228,8 +252,6 @@ def _look_alikes(names: list[str], listed: str) -> list[RepscWarning]:
     if len(set(keys)) == len(keys):
         return []
     first: dict[str, str] = {}
-    for key, name in zip(keys, names, strict=True):
-        if first.setdefault(key, name) != name:
-            detail = "Kept apart ids that differ only in case, spacing or spelling"
-            return [RepscWarning("similar-ids", f"{detail}, like {quote([first[key], name])}.")]
-    return []
+    pairs = [[first[key], name] for key, name in zip(keys, names, strict=True) if first.setdefault(key, name) != name]
+    detail = f"Read ids that differ only in case, spacing or spelling as different ones: {quote_some(pairs)}."
+    return [RepscWarning("similar-ids", f"{detail} If they are the same, spell them alike.")]

@@ -1,4 +1,4 @@
-"""A program that writes a workbook's sheets as CSV, within a cap on its memory.
+"""A program that writes a workbook's sheets, or a Parquet file, as CSV, within a cap on its memory.
 
 calamine allocates a sheet's whole rectangle and a copy of each shared string per cell, and aborts its process when it
 cannot. A few bytes can ask for terabytes that way, so it gets a process of its own. To start quickly, this file imports
@@ -17,6 +17,7 @@ import zipfile
 from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import chain
 from typing import Any, NamedTuple
 from xml.etree import ElementTree
 
@@ -50,9 +51,14 @@ class Summary(NamedTuple):
     size: int
 
 
-def main(task: Task) -> None:
-    import python_calamine as calamine
+class _Sheet(NamedTuple):
+    title: str
+    is_visible: bool
+    rows: Iterator[list[Any]]
+    merged: list[Range]
 
+
+def main(task: Task) -> None:
     for kind, most in (
         (resource.RLIMIT_AS, task.max_memory),
         (resource.RLIMIT_CPU, task.max_seconds),
@@ -60,31 +66,57 @@ def main(task: Task) -> None:
     ):
         with suppress(ValueError):  # a lower limit is in force
             resource.setrlimit(kind, (most, most))
-    content = sys.stdin.buffer.read()
-    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
-    open_ranges = _open_document_ranges(content) if task.kind == "ods" else {}
-    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == calamine.SheetTypeEnum.WorkSheet]
-    _write([sheet.name for sheet in sheets])
+    read = _parquet if task.kind == "parquet" else _workbook
     values = total_bytes = 0
-    for sheet in _wanted(sheets, task.sheet):
+    for title, is_visible, rows, merged in read(sys.stdin.buffer.read(), task):
         text = io.BytesIO()
         head = list[list[str]]()
-        cells = book.get_sheet_by_name(sheet.name)
-        ranges = cells.merged_cell_ranges or open_ranges.get(sheet.name, [])
         line = 1
         filled_down = list[tuple[int, int]]()
-        for row, columns in _unmerged(_rows(cells), ranges, task.spreads_titles):
+        for row, columns in _unmerged(rows, merged, task.spreads_titles):
             written = ",".join(map(_field, row)).encode() + _ROW_END if row else b"\n"
             filled_down += [(line, column) for column in columns]
             line += len(written.splitlines())
             values += len(row)
             total_bytes += text.write(written)
             if values > task.max_values or total_bytes > task.max_bytes:
-                return _write(Summary(sheet.name, True, [], [], values, total_bytes, 0))
+                return _write(Summary(title, True, [], [], values, total_bytes, 0))
             if row and len(head) < _HEAD_ROWS:
                 head.append([_shown(cell)[:_HEAD_CHARACTERS] for cell in row[:_HEAD_COLUMNS] if cell != ""])
-        is_visible = sheet.visible == calamine.SheetVisibleEnum.Visible
-        _write(Summary(sheet.name, is_visible, head, filled_down, values, total_bytes, text.tell()), text.getvalue())
+        _write(Summary(title, is_visible, head, filled_down, values, total_bytes, text.tell()), text.getvalue())
+
+
+def _workbook(content: bytes, task: Task) -> Iterator[_Sheet]:
+    import python_calamine as calamine
+
+    book = calamine.CalamineWorkbook.from_filelike(io.BytesIO(content))
+    open_ranges = _open_document_ranges(content) if task.kind == "ods" else {}
+    sheets = [sheet for sheet in book.sheets_metadata if sheet.typ == calamine.SheetTypeEnum.WorkSheet]
+    _write([sheet.name for sheet in sheets])
+    for sheet in _wanted(sheets, task.sheet):
+        cells = book.get_sheet_by_name(sheet.name)
+        merged = cells.merged_cell_ranges or open_ranges.get(sheet.name, [])
+        yield _Sheet(sheet.name, sheet.visible == calamine.SheetVisibleEnum.Visible, _rows(cells), merged)
+
+
+def _parquet(content: bytes, _task: Task) -> Iterator[_Sheet]:
+    from arro3.io import read_parquet
+
+    batches = read_parquet(io.BytesIO(content))
+    # In CSV, pandas leaves the title of its index blank.
+    header = ["" if name.startswith("__index_level_") else name for name in batches.schema.names]
+    columns = ([column.to_pylist() for column in batch.columns] for batch in batches)
+    rows = ([_parquet_value(value) for value in row] for batch in columns for row in zip(*batch, strict=True))
+    _write([""])
+    yield _Sheet("", True, chain([header], rows), [])
+
+
+def _parquet_value(value: object) -> object:
+    if isinstance(value, list):
+        return "; ".join(_shown(_parquet_value(item)) for item in value)
+    if isinstance(value, bytes):
+        return value.decode()
+    return "" if value is None or value != value else value
 
 
 def _write(message: object, text: bytes = b"") -> None:

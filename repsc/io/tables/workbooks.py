@@ -1,4 +1,4 @@
-"""Excel and OpenDocument workbooks: measured, converted to CSV as their cells are shown, and ranked by sheet."""
+"""Workbooks and Parquet files: measured, converted to CSV as their cells are shown, and ranked by sheet."""
 
 import copy
 import io
@@ -16,6 +16,7 @@ from repsc.io.limits import Limits
 from repsc.io.opening import STEP, OpenedFile, damage_refused, read_member
 from repsc.io.tables import column_names, sheets_as_csv
 from repsc.io.tables.sheets_as_csv import Summary, Task
+from repsc.io.tables.titles import is_about_others
 
 _ZEROS = re.compile(rb"0{2,30}")
 _ATTRIBUTE = re.compile(rb"""(?<![\w:.-])([\w:.-]++)\s*+=\s*+["']([^"']*+)""")
@@ -134,6 +135,8 @@ def ranked_sheets(file: OpenedFile, hints: Hints, limits: Limits) -> list[SheetT
     for summary, text in sorted(sheets, key=lambda sheet: _sheet_score(sheet[0], hints), reverse=True):
         decimal = "." if _THREE_DECIMALS.search(text) else hints.decimal  # a number's point never marks thousands
         as_csv = hints.model_copy(update={"delimiter": ",", "decimal": decimal})
+        if file.format == "parquet" and hints.header is None:
+            as_csv = as_csv.model_copy(update={"header": True})
         others = [title for title in titles if title != summary.title]
         detail = f"Read the sheet {quote(summary.title)} and not {quote_some(others)}. To choose another, set sheet."
         left = [RepscWarning("ignored-sheets", detail)] if others and hints.sheet is None else []
@@ -172,7 +175,7 @@ def _convert(
     command = [sys.executable, "-P", sheets_as_csv.__file__, json.dumps(task)]
     done = subprocess.run(command, input=content, capture_output=True, check=False)
     if done.returncode:
-        raise _failure(done.stderr.decode(errors="replace"), limits)
+        raise _failure(done.stderr.decode(errors="replace"), kind, limits)
     output = io.BytesIO(done.stdout)
     titles = json.loads(output.readline())
     sheets = []
@@ -184,7 +187,10 @@ def _convert(
     return titles, sheets
 
 
-def _failure(complaint: str, limits: Limits) -> RepscError:
+def _failure(complaint: str, file_format: str, limits: Limits) -> RepscError:
+    if file_format == "parquet":
+        reason = quote(complaint.strip().rpartition("\n")[2], 120)
+        return RepscError(f"The Parquet file cannot be read: {reason}. Check that it is whole, or save it as CSV.")
     if not complaint or _OUT_OF_MEMORY.search(complaint):
         return TooLargeError(
             f"A sheet of the workbook needs more room than the limit of {limits.max_values:,} values gives. "
@@ -201,7 +207,7 @@ def _sheet_score(sheet: Summary, hints: Hints) -> tuple[bool, ...]:
     rows = [row for row in sheet.head if len(row) > 1]
     has_ends = any(map(column_names.named_ends, rows[:3]))
     has_nodes = any(column_names.node_column(row) is not None for row in rows[:3])
-    has_choices = any(column_names.is_choice(name) for row in rows[:3] for name in row)
+    has_choices = any(is_about_others(name) for row in rows[:3] for name in row)
     is_named = has_nodes and (has_choices or not has_ends) if hints.kind == "groups" else has_ends
     has_data = len(rows) > 1 and not all(map(column_names.is_column_word, rows[-1]))
     return bool(rows), has_data, sheet.is_visible, is_named, not has_nodes, len(rows) > 2

@@ -8,11 +8,10 @@ from typing import Annotated, Any, Literal
 
 from pydantic import ConfigDict, Field
 
-from repsc.contract.fields import ClusterName
 from repsc.contract.request import JobRequest, Load, Options
 from repsc.contract.result import Model, Notice
 from repsc.io import Hints
-from repsc.rosters.model import Role
+from repsc.rosters.model import RosterColumn
 
 
 class Changes(Options):
@@ -70,7 +69,7 @@ class SheetQuery(Model):
 
     role: list[str] | None = None
     """Corrects a roster's column, as `COLUMN=ROLE`, and may be repeated. COLUMN is its title or its number from 1, and
-    ROLE is `name`, `choice`, `group`, `number`, `apart`, `together`, `alike`, `class` or `ignore`."""
+    ROLE is `name`, `choice`, `group`, `number`, `apart`, `together`, `alike`, `class`, `previous` or `ignore`."""
     k: Annotated[int, Field(ge=1)] | None = None
     """For a roster: the number of classes. The role `alike` needs this or `size`. Other files ignore it."""
     size: Annotated[int, Field(ge=1)] | None = None
@@ -103,65 +102,16 @@ class FindingsQuery(ProblemQuery):
     """The job's, if it had one, so that it can be named where it keeps a pod from moving."""
 
 
-class RosterColumn(Model):
-    number: int
-    """Its place, from 1."""
-    title: str
-    role: Role
-    """What it was taken for. Nothing of a column with the role `ignore` is in the request."""
-    is_unclear: bool = False
-    """Whether it was left out because its title does not say what the people in it are named for."""
-
-
 class Conversion(Model):
     """The request that a file stands for."""
 
     kind: Literal["roster", "kubernetes", "request"]
     """What the file is."""
     request: JobRequest
-    """A body for `POST /jobs`. A roster's lacks `k`, the number of classes, unless `k` or `size` was given."""
+    """A body for `POST /jobs`. A roster's lacks `k`, the number of classes, unless `k` or `size` was given or
+    the sheet has present classes."""
     warnings: list[Notice]
     columns: list[RosterColumn] | None = None
     """A roster's columns."""
     sheet: str | None = None
     """The workbook's sheet on which a roster was found."""
-
-
-class RosterClass(Model):
-    name: str
-    """Its number from 1, or the cluster's name if it has one."""
-    cluster: ClusterName
-    """How `assignments` calls it."""
-    people: list[str]
-    alike: dict[str, str]
-    """For each column with the role `alike`, the value that they share."""
-    counts: dict[str, dict[str, int]]
-    """For each column of groups, how many have each value."""
-    means: dict[str, float | None]
-    """For each column of numbers; null if no one in the class has one."""
-    deviations: dict[str, float | None]
-    """The standard deviations, likewise."""
-
-
-class PersonAlone(Model):
-    name: str
-    chose: list[str]
-    """Empty if none of the names that they wrote is on the sheet."""
-
-
-class Classes(Model):
-    """A job's result in the terms of its roster."""
-
-    reading: list[str]
-    """Sentences on how the sheet and each of its columns were understood."""
-    classes: list[RosterClass]
-    choices: int
-    """How many choices were made."""
-    choices_kept: int
-    """How many of them are of someone in the same class."""
-    alone: list[PersonAlone]
-    """Those who chose, and are with none of their choices."""
-    unplaced: list[str]
-    """Those for whom the rules leave no class."""
-    shortfalls: list[str]
-    """Sentences on the rules that are broken, and the groups that are less even than whole numbers allow."""

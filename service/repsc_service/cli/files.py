@@ -16,7 +16,7 @@ from repsc.io import read_graph
 from repsc.io.hints import parse_hints
 from repsc.io.limits import DEFAULT_LIMITS, Limits
 from repsc.io.opening import OpenedFile, open_file
-from repsc.rosters.model import RosterConversion
+from repsc.rosters.read import RosterConversion
 from repsc.rosters.report import READING_CODE, reading_lines
 from repsc_service.cli.flags import FILES, HINTS
 from repsc_service.cli.report import Reporter

@@ -156,7 +156,7 @@ def _add_count_flags(parser: argparse.ArgumentParser) -> None:
     add = group.add_mutually_exclusive_group().add_argument
     add("-k", type=_integer_or_text, help="the number of clusters, or auto to find it; or of a roster's classes")
     add("--size", type=int, metavar="N", help="in place of -k, split a roster into teams of about N")
-    roles = "name, choice, group, number, apart, together, alike, class or ignore"
+    roles = "name, choice, group, number, apart, together, alike, class, previous or ignore"
     purpose = f"read a roster's column, by title or number, as {roles}; may be repeated"
     group.add_argument("--role", action="append", default=[], metavar="COLUMN=ROLE", help=purpose)
 

@@ -17,8 +17,9 @@ from repsc.io.graphs.traffic import traffic_rows
 from repsc.kubernetes.builder import ClusterConversion
 from repsc.kubernetes.report.findings import report_on
 from repsc.results.plan import moves_csv
-from repsc.rosters.model import RosterConversion
-from repsc.rosters.report import classes_workbook, summary_lines
+from repsc.rosters.read import RosterConversion
+from repsc.rosters.report import summary_lines
+from repsc.rosters.workbook import classes_workbook
 from repsc_service.cli.engines import Answer, Engine, engine_for
 from repsc_service.cli.files import File, blamed_on, open_files, read_as_graph, read_as_problem
 from repsc_service.cli.flags import flag_changes
@@ -50,7 +51,7 @@ def run_job(arguments: argparse.Namespace, reporter: Reporter) -> None:
         write(moves_csv(outcome.result) if arguments.moves else outcome.table())
     _report(conversion, outcome, reporter)
     if arguments.classes and isinstance(conversion, RosterConversion):
-        Path(arguments.classes).write_bytes(classes_workbook(conversion.roster, outcome.plan))
+        Path(arguments.classes).write_bytes(classes_workbook(conversion.roster, outcome.plan, conversion.layout))
 
 
 def _report(conversion: Conversion | None, outcome: Answer, reporter: Reporter) -> None:

@@ -1,7 +1,7 @@
 import pytest
 
 from repsc.errors import RepscError
-from tests.io.reading import read
+from tests.io.reading import assert_refused, edges_of, expected, groups_of, read
 
 NAMES = ["Ada", "Ben", "Cai", "Dev", "Eva", "Fay", "Gus", "Hal"]
 
@@ -76,3 +76,47 @@ def test_a_table_of_attributes_is_told_about_groups(header, pattern):
 )
 def test_edges_that_resemble_them_stay_edges(text):
     assert read(text).graph.edge_count == len(NAMES)
+
+
+@pytest.mark.parametrize("header", ["id,target\n", "node,label\n", ""])
+def test_a_label_for_each_node_is_no_list_of_edges(header):
+    text = header + "".join(f"{node},{node * 7 % 5}\n" for node in range(600))
+    assert code_of(text) == "table-of-groups"
+    assert read(text, columns="1,2").graph.edge_count > 500
+    assert read(text + "0,9\n").graph.edge_count > 500
+
+
+@pytest.mark.parametrize(("header", "first"), [("", 0), ("class,sex\n", 0), ("", 1)])
+def test_labels_beside_numbered_nodes_go_by_position(header, first):
+    nodes = [str(first + node) for node in range(6)]
+    one = read(header.replace(",sex", "") + "0\n0\n1\n1\n0\n2\n", kind="groups", known_nodes=nodes)
+    assert groups_of(one.graph) == {"0": {*nodes[:2], nodes[4]}, "1": set(nodes[2:4]), "2": {nodes[5]}}
+    two = read(header + "0,1\n" * 3 + "1,2\n" * 3, kind="groups", known_nodes=nodes)
+    assert list(groups_of(two.graph).values()) == [set(nodes[:3]), set(nodes[3:])] * 2
+
+
+def test_a_column_of_numbered_nodes_is_no_label():
+    found = read("2,a\n1,a\n0,b\n", kind="groups", known_nodes=["0", "1", "2"])
+    assert groups_of(found.graph) == {"a": {"1", "2"}, "b": {"0"}}
+
+
+def test_a_mistyped_weight_under_an_unknown_title_is_named():
+    assert_refused("source,target,mb\na,b,10\nb,c,1O\nc,d,12\nd,e,9\n", "Line 3", "1O")
+
+
+def test_a_name_in_two_unicode_forms_is_one_node_and_in_two_cases_is_named():
+    assert edges_of(read("source,target\nZo\u00eb,a\nZoe\u0308,b\n").graph) == expected(("Zoë", "a"), ("Zoë", "b"))
+    assert read("source,target\nJo O'Neil,a\nJo\u00a0O\u2019Neil,b\n").graph.node_count == 3
+    beside = read("name,team\nZoe\u0308,x\nBen,x\n", kind="groups", known_nodes=["Zo\u00eb", "Ben"])
+    assert groups_of(beside.graph) == {"x": {"Zo\u00eb", "Ben"}}
+    [warning] = read("source,target\nCat,dog\nCAT,Dog\n").warnings
+    assert all(name in warning.detail for name in ("Cat", "CAT", "dog", "Dog"))
+
+
+@pytest.mark.parametrize("offsets", [(-2, -1, 1, 2), (-1, 1, 15)])
+@pytest.mark.parametrize("slip", ["17 oops", "{} 2", "2 3 4 5"])
+def test_a_bad_line_in_a_metis_file_is_named(offsets, slip):
+    lines = [" ".join(str((node + offset) % 30 + 1) for offset in offsets) for node in range(30)]
+    lines[9] = slip.format(lines[9])
+    with pytest.raises(RepscError, match=r"[Ll]ine 11\b"):
+        read("\n".join([f"30 {15 * len(offsets)}", *lines]))

@@ -59,6 +59,19 @@ def test_a_teacher_drops_one_sheet_and_takes_it_back_with_classes(service, visit
     assert [(*row[:2], row[-1]) for row in sheet.values][1:] == [(*row[:2], str(where[row[1]] + 1)) for row in rows]
 
 
+def test_amended_lists_show_their_changes_and_print_the_rules_to_check(service, visit):
+    rows = [[*row[:2], "", place % 2 + 1] for place, row in enumerate(class_roster(13)[1:])]
+    rows[0][2], rows[12][3] = "<i>Joe Bloggs", ""
+    page = visit(service)
+    drop_anywhere(page, "year.csv", as_csv([["Name", "Gender", "Not with", "New class"], *rows]).decode())
+    expect(page.get_by_role("group", name="Your file").get_by_label("New class")).to_have_value("previous")
+    assert submitted(page, "Make classes")["k"] == 2
+    expect(page.get_by_role("region", name="No one changes class")).to_contain_text(f"{rows[12][0]} joins class")
+    page.emulate_media(media="print")
+    expect(page.get_by_role("region", name="Rules to check")).to_contain_text("<i>Joe Bloggs", use_inner_text=True)
+    expect(page.get_by_role("region", name="No one changes class")).to_be_hidden()
+
+
 def test_course_staff_get_teams_within_sections(service, visit):
     names = [row[0] for row in class_roster(16)[1:]]
     rows = [[name, "FM"[i % 2], ["Mon", "Tue"][i // 8], "", names[i - 2] * (i % 2)] for i, name in enumerate(names)]

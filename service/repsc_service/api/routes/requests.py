@@ -13,8 +13,9 @@ from repsc.convert import read_problem
 from repsc.errors import RepscError, quote
 from repsc.kubernetes.builder import ClusterConversion
 from repsc.kubernetes.report.findings import Findings, findings_of
-from repsc.rosters.model import Roster, RosterConversion
-from repsc.rosters.report import WORKBOOK_MEDIA_TYPE, classes_workbook, report_on
+from repsc.rosters.read import RosterConversion
+from repsc.rosters.report import Classes, report_on
+from repsc.rosters.workbook import WORKBOOK_MEDIA_TYPE, classes_workbook
 from repsc_service.api import models
 from repsc_service.api.access import Owner
 from repsc_service.api.backend import BackendOf
@@ -58,7 +59,7 @@ async def convert_file(
 @router.post(
     "/jobs/{job_id}/classes",
     summary="Get a roster's classes, with counts and means",
-    response_model=models.Classes,
+    response_model=Classes,
     responses=problems(404, 409),
     openapi_extra=FILE_BODY,
 )
@@ -83,8 +84,8 @@ async def add_classes_to_sheet(
 ) -> Response:
     """Send the roster again, with the parameters that `POST /requests` had.
 
-    The workbook has all its columns and `New class`, and a second sheet with only each class's names. Text stays text:
-    007 keeps its zeros, and no cell is a formula.
+    The workbook is the one that was sent, with a column `New class` and a last sheet that has only each class's names.
+    Text stays text: 007 keeps its zeros, and no text becomes a formula.
     """
     job = await find_succeeded(backend, owner, job_id)
     book = await backend.compute_on_file(request, partial(_workbook, job=job, query=query))
@@ -118,7 +119,7 @@ def _converted(database: Database, owner: str, content: bytes, query: ProblemQue
     found = _read_conversion(database, owner, content, query)
     answer: dict[str, object] = {"kind": found.kind, "request": found.request, "warnings": found.warnings}
     if isinstance(found, RosterConversion):
-        answer |= {"columns": found.roster.columns, "sheet": found.roster.sheet}
+        answer |= found.roster.model_dump(include={"columns", "sheet"})
     try:
         return orjson.dumps(answer)
     except orjson.JSONEncodeError as error:
@@ -132,18 +133,22 @@ def _read(database: Database, content: bytes, query: SheetQuery, **more: Any) ->
     return read_problem(content, roles=query.role or (), limits=limits, **for_sheets, **more)
 
 
-def _roster_and_result(database: Database, job: Job, content: bytes, query: SheetQuery) -> tuple[Roster, Result]:
+def _roster_and_result(
+    database: Database, job: Job, content: bytes, query: SheetQuery
+) -> tuple[RosterConversion, Result]:
     if not isinstance(found := _read(database, content, query), RosterConversion):
         raise RepscError("The body is no roster; send the sheet that the job was made from.")
-    return found.roster, Result.model_validate(stored_result(database, job))
+    return found, Result.model_validate(stored_result(database, job))
 
 
 def _classes(database: Database, job: Job, content: bytes, query: SheetQuery) -> bytes:
-    return orjson.dumps(report_on(*_roster_and_result(database, job, content, query)))
+    found, result = _roster_and_result(database, job, content, query)
+    return orjson.dumps(report_on(found.roster, result).model_dump())
 
 
 def _workbook(database: Database, job: Job, content: bytes, query: SheetQuery) -> bytes:
-    return classes_workbook(*_roster_and_result(database, job, content, query))
+    found, result = _roster_and_result(database, job, content, query)
+    return classes_workbook(found.roster, result, found.layout)
 
 
 def _findings(database: Database, owner: str, job: Job, content: bytes, query: FindingsQuery) -> bytes:

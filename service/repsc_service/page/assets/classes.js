@@ -12,15 +12,21 @@ export const people = (count) => `${whole(count)} ${count === 1 ? "person" : "pe
 export const wordsFor = (sheet) => (sheet.parameters.size ? { unit: "team", units: "teams" } : { unit: "class", units: "classes" });
 export const classesTitle = ({ nodes, k }, sheet) => `${people(nodes)} in ${whole(k)} ${wordsFor(sheet)[k === 1 ? "unit" : "units"]}`;
 
-const readingCard = (sentences) => html("section", { class: "card finding", "aria-label": "How your sheet was read" },
-  html("h2", {}, "How your sheet was read"), html("ul", {}, sentences.map((sentence) => html("li", {}, sentence))));
+const listCard = (title, sentences, classes = "") => html("section", { class: `card finding ${classes}`, "aria-label": title },
+  html("h2", {}, title), html("ul", {}, sentences.map((sentence) => html("li", {}, sentence))));
 
-function friendsCard({ classes, alone, choices, choices_kept }, unit) {
+function changesCard(changes, unit) {
+  const moved = changes.filter(({ before }) => before).length;
+  const lines = changes.map(({ name, before, after }) => (before ? `${name}: from ${unit} ${before} to ${after}.` : `${name} joins ${unit} ${after}.`));
+  return listCard(`${moved ? people(moved) : "No one"} ${moved > 1 ? "change" : "changes"} ${unit}`, lines);
+}
+
+function friendsCard({ classes, alone, choices, choices_kept, unplaced }, unit) {
   const classOf = new Map(classes.flatMap((each) => each.people.map((person) => [person, each.name])));
   const placed = (person) => `${person} (${classOf.has(person) ? `${unit} ${classOf.get(person)}` : `no ${unit}`})`;
   const title = alone.length
     ? `${people(alone.length)} ${alone.length === 1 ? "is" : "are"} with none of the friends they chose`
-    : "Everyone who chose is with at least one of their friends";
+    : `Everyone who chose ${unplaced.length ? `and has a ${unit} ` : ""}is with at least one of their friends`;
   const lines = alone.map(({ name, chose }) => html("li", {}, html("b", {}, placed(name)),
     chose.length ? ` chose ${chose.map(placed).join(", ")}.` : " wrote no name that matches another person. Correct the sheet, and drop it again."));
   return html("section", { class: `card finding ${alone.length ? "warning" : "good"}`, "aria-label": "Friends" },
@@ -46,12 +52,13 @@ function classCard({ name, people: members, alike, counts, means, deviations }, 
 export function classesView(report, { unit }) {
   const alone = new Set(report.alone.map(({ name }) => name));
   return [
-    readingCard(report.reading),
+    listCard("How your sheet was read", report.reading),
+    report.rules_to_check.length > 0 && listCard("Rules to check", report.rules_to_check, "warning printed"),
+    report.changes && changesCard(report.changes, unit),
     (report.choices > 0 || alone.size > 0) && friendsCard(report, unit),
     report.unplaced.length > 0 &&
       notice("bad", `In no ${unit}, because the rules leave none for them: ${report.unplaced.join(", ")}.`),
-    report.shortfalls.length > 0 && html("section", { class: "card finding warning", "aria-label": "What falls short" },
-      html("h2", {}, "What falls short"), html("ul", {}, report.shortfalls.map((sentence) => html("li", {}, sentence)))),
+    report.shortfalls.length > 0 && listCard("What falls short", report.shortfalls, "warning"),
     html("div", { class: "class-lists" }, report.classes.map((each, place) => classCard(each, place, alone, unit))),
   ];
 }

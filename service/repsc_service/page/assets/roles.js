@@ -11,6 +11,7 @@ const ROLES = {
   together: "Keep together",
   alike: "Same for all",
   class: "Fixed class",
+  previous: "Present class",
   ignore: "Leave out",
 };
 

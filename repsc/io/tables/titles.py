@@ -24,7 +24,7 @@ _AGAINST = {"apart", "negation", "doubt"}
 _FOR = {"together", "friend", "wish", "with"}
 
 
-def _spaced_words(title: str) -> str:
+def spaced_words(title: str) -> str:
     """Only the letters, folded, so that "NotWith_1" is "not with"."""
     title = re.sub(r"(?<=[a-z])(?=[A-Z])", " ", title[:_LONGEST])
     return " ".join(re.findall(r"[^\W\d_]+", fold(title)))
@@ -47,23 +47,41 @@ def tie_of(title: str) -> Tie | None:
         return None
     if "negation" in found:
         is_about_company = found & _FOR or found == {"negation"}
-        return "apart" if is_about_company and not _spaced_words(main).endswith(" no") else None
+        return "apart" if is_about_company and not spaced_words(main).endswith(" no") else None
     if not found & _FOR or any(map(_raises_doubt, asides)):
         return None
     if "must" in found or ("together" in found and not found & {"friend", "wish"}):
         return "together"
-    return None if _spaced_words(main) in ("who", "whom", "whose") else "choice"
+    return None if spaced_words(main) in ("who", "whom", "whose") else "choice"
 
 
 def may_number_places(title: str) -> bool:
     """As "Project choice" and "Keep-apart group" do, whose numbers are no one's id."""
     found = set(_meanings(_without_asides(title)))
-    return "place" in found and not found & {"friend", "with"} and "with" not in _spaced_words(title).split()
+    return "place" in found and not found & {"friend", "with"} and "with" not in spaced_words(title).split()
+
+
+def is_of_the_past(title: str) -> bool:
+    """As "Old section" is, which says where people come from."""
+    return "doubt" in _meanings(title)
 
 
 def only_ranks(title: str) -> bool:
     """Whether it is like "2" or "1st choice", whose meaning a heading above it would settle."""
     return set(_meanings(title)) <= {"filler", "wish", "friend"}
+
+
+def contradicts(before: str, after: str, tie: Tie) -> bool:
+    """Whether the words around a name in a cell may mean the opposite of its column's title."""
+    leading = set(_meanings(before))
+    if tie == "apart":
+        return bool(leading & {"together", "must", "friend", "wish"}) and _AGAINST.isdisjoint(leading)
+    return _UNKNOWN in leading or not _AGAINST.isdisjoint([*leading, *_meanings(after)])
+
+
+def is_known(word: str) -> bool:
+    """Whether titles have this word, so that it is unlikely to be a name."""
+    return _UNKNOWN not in _meanings(word)
 
 
 def _raises_doubt(aside: list[Meaning | None]) -> bool:
@@ -73,7 +91,7 @@ def _raises_doubt(aside: list[Meaning | None]) -> bool:
 @lru_cache(maxsize=1024)
 def _meanings(text: str) -> list[Meaning | None]:
     """One for each word or phrase. The longest phrase counts, and of equal ones the first in `Meaning`."""
-    words = _spaced_words(_NUMBER_SIGN.sub("", text))
+    words = spaced_words(_NUMBER_SIGN.sub("", text))
     start = 0
     found: list[Meaning | None] = []
     while start < len(words):
@@ -123,7 +141,7 @@ def is_category(title: str) -> bool:
 
 @lru_cache(maxsize=1024)
 def _main_words(title: str) -> str:
-    return _spaced_words(_without_asides(title))
+    return spaced_words(_without_asides(title))
 
 
 @cache
