@@ -49,12 +49,6 @@ class Rows(NamedTuple):
         sizes = self.sizes()
         return Rows(starts_of(sizes[keep]), self.items[np.repeat(keep, sizes)])
 
-    def reordered(self, order: np.ndarray) -> "Rows":
-        """The rows with these indices."""
-        sizes = self.sizes()[order]
-        starts = starts_of(sizes)
-        return Rows(starts, self.items[np.arange(starts[-1]) + np.repeat(self.starts[order] - starts[:-1], sizes)])
-
     def followed_by(self, other: "Rows") -> "Rows":
         starts = np.concatenate([self.starts, other.starts[1:] + self.starts[-1]])
         return Rows(starts, np.concatenate([self.items, other.items]))

@@ -7,7 +7,7 @@ import numpy as np
 from repsc.constraints.lookup import Lookup
 from repsc.contract.request import Options
 from repsc.evaluation.moves import Moves, covering
-from repsc.graphs.places import NOWHERE
+from repsc.graphs.places import NOWHERE, taken
 from repsc.graphs.rows import Rows
 from repsc.objectives.crowding import FROM_SPREAD
 from repsc.objectives.objective import Objective, Terms
@@ -40,7 +40,7 @@ class Rivals(Objective):
         if self.aim == "excess":
             # A pair is a set with an excess of 1 where it collides, and a heavier pair is listed more often.
             copies = np.rint(weights / max(weights.min(), _LIGHTEST_TRADED)).clip(1).astype(np.int64)
-            terms.sets = pairs.reordered(np.repeat(np.arange(pairs.length), copies))
+            terms.sets = taken(pairs, np.repeat(np.arange(pairs.length), copies))
             barred = _parted(pairs, problem.rules.previous)
         terms.rivals = pairs.select(barred), weights[barred].clip(_LIGHTEST)
 

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from repsc.errors import RepscWarning
+from repsc.graphs.places import taken
 from repsc.graphs.rows import Rows
 from repsc.jit.decorators import kernel
 from repsc.spectral.budget import Budget
@@ -159,7 +160,7 @@ def round_points(
     if n <= k:
         return Rounded(np.arange(n, dtype=np.int32))
     if not budget.affords_kmeans(len(points), k):
-        labels[members.reordered(bisection_order(points, counts, k)).items] = np.arange(n) * k // n
+        labels[taken(members, bisection_order(points, counts, k)).items] = np.arange(n) * k // n
         return Rounded(labels)
     size, work = budget.rounding(k)
     chosen, weights = sample(points, counts, size, rng)
@@ -176,11 +177,11 @@ def round_points(
         prices = _balance(chosen, weights, centres, highest, rounds)
         _, margins = nearest(points, centres, prices)
     # The points choose in turn among the clusters that still have room, the most decided first.
-    order, taken = np.argsort(-margins, kind="stable"), np.zeros(k, np.int64)
+    order, settled = np.argsort(-margins, kind="stable"), np.zeros(k, np.int64)
     spare, costs = n + later - lowest * k, offsets(centres) + prices
     for start, stop in row_spans(len(points), k):
         turns = order[start:stop]
-        spare = _choose(points[turns] @ centres.T, costs, turns, *members, labels, taken, lowest, highest, spare)
+        spare = _choose(points[turns] @ centres.T, costs, turns, *members, labels, settled, lowest, highest, spare)
     return Rounded(labels, unbounded)
 
 
