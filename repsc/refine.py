@@ -13,7 +13,7 @@ from repsc.evaluation.baselines import RandomBaseline
 from repsc.evaluation.metrics import cut_metrics
 from repsc.migration.live import LiveMoves
 from repsc.migration.tidying import Tidier
-from repsc.objectives.order import Score
+from repsc.objectives.order import FROM_SPREAD, Score
 from repsc.search.anneal.annealer import Temperatures
 from repsc.search.anneal.rounds import Search
 from repsc.search.anneal.runs import Origin, Runner
@@ -22,7 +22,7 @@ from repsc.search.feasibility.repair import Solution
 from repsc.search.feasibility.solver import FeasibilitySolver
 from repsc.search.goal import Goal, calibrated
 from repsc.search.kernels.problem import SearchProblem
-from repsc.search.kernels.rule_rows import ANY_VIOLATION, TOLERATED
+from repsc.search.kernels.rule_rows import ANY_VIOLATION
 from repsc.search.kernels.state import State
 from repsc.search.model.build import Model
 from repsc.search.model.counting import rival_rows
@@ -92,10 +92,10 @@ class Refiner:
         def excess_under(goal: Goal) -> float:
             """It ignores `previous`, so that the goal is the same in every round."""
             asked = self._model.problem.without_previous()
-            if request.terms.spread < 0.5:  # then only the rivals that `previous` has apart have rows
+            if request.terms.spread < FROM_SPREAD:  # then only the rivals that `previous` has apart have rows
                 barred = rival_rows(asked.rules)
                 asked = asked._replace(rules=asked.rules._replace(weights=asked.rules.weights * ~barred))
-                asked = asked.tolerating(np.where(barred, ANY_VIOLATION, asked.rules.rows[:, TOLERATED]))
+                asked = asked.tolerating(np.where(barred, ANY_VIOLATION, asked.rules.tolerated))
             temperatures = self._temperatures
             if problem.has_previous:  # those follow the price of a move, which changes from round to round
                 temperatures = Temperatures.of(with_traffic_as_edges(asked))
@@ -105,7 +105,7 @@ class Refiner:
 
         request = self._model.request
         goal = calibrated(self._model, self._baseline, start, excess_under)
-        if request.terms.spread >= 0.5 and (request.options.clusters or request.options.previous):
+        if request.terms.spread >= FROM_SPREAD and (request.options.clusters or request.options.previous):
             goal = goal.for_placing(problem)
         return goal.within_means(problem)
 

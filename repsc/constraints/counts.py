@@ -10,10 +10,12 @@ from numpy.typing import ArrayLike
 from repsc.graphs.places import ranks, taken
 from repsc.graphs.rows import Rows
 
-# AT_MOST: no place holds more than `bound` members.
+# AT_MOST: no place holds more than `bound` members. With a scope, its eligible places count as one, and no other does.
 # SKEW: among the eligible places, the fullest holds at most `bound` members more than the emptiest.
 # SUPPORT: each needy node shares its place with a member other than itself.
 AT_MOST, SKEW, SUPPORT = range(3)
+HARD = np.inf  # the weight of a row that has to hold
+_COLUMNS = "term", "topology", "bound", "on_arrival", "weight"
 
 
 class Counts(NamedTuple):
@@ -22,8 +24,9 @@ class Counts(NamedTuple):
     term: np.ndarray  # int32 per row
     topology: np.ndarray  # int32 per row: a row of Rules.topology
     bound: np.ndarray  # int32 per row; 1 for SUPPORT
-    scope: np.ndarray  # int32 per row: a row of `eligible`; 0 but for SKEW
     on_arrival: np.ndarray  # int32 per row: 1 where a node counts twice while it moves within a place
+    weight: np.ndarray  # per row: what each node or step that breaks it costs, or HARD
+    scope: np.ndarray  # int32 per row: a row of `eligible`
     eligible: np.ndarray  # bool (scopes, clusters): whether a place counts. Scope 0 is all true
 
     @classmethod
@@ -35,25 +38,32 @@ class Counts(NamedTuple):
         bound: ArrayLike,
         *,
         needy: Rows | None = None,
-        scope: ArrayLike = 0,
         on_arrival: ArrayLike = 0,
+        weight: ArrayLike = HARD,
+        scope: ArrayLike = 0,
         eligible: np.ndarray | None = None,
     ) -> "Counts":
-        """One rule's rows, for `merged`. Only SKEW rows have scopes."""
-        given = term, topology, bound, scope, on_arrival
-        term_, topology_, bound_, scope_, on_arrival_ = (
-            np.broadcast_to(column, members.length).astype(np.int32) for column in given
+        """One rule's rows, for `merged`."""
+
+        def whole(column: ArrayLike) -> np.ndarray:
+            return np.broadcast_to(column, members.length).astype(np.int32)
+
+        return cls(
+            members=members,
+            needy=needy or Rows(np.zeros(members.length + 1, np.int64), np.empty(0, np.int32)),
+            term=whole(term),
+            topology=whole(topology),
+            bound=whole(bound),
+            on_arrival=whole(on_arrival),
+            weight=np.broadcast_to(weight, members.length).astype(np.float64),
+            scope=whole(scope),
+            eligible=np.empty(0) if eligible is None else eligible,
         )
-        needy = needy or Rows(np.zeros(members.length + 1, np.int64), np.empty(0, np.int32))
-        eligible = np.empty(0) if eligible is None else eligible
-        return cls(members, needy, term_, topology_, bound_, scope_, on_arrival_, eligible)
 
     @classmethod
     def merged(cls, parts: Iterable["Counts"], k: int) -> "Counts":
-        """Without duplicates, and in an order that the order of a request's rows cannot reach."""
+        """In an order that the order of a request's rows cannot reach. Equal rows become one, with all their weight."""
         parts = [cls.of(AT_MOST, Rows.of([]), 0, 0), *parts]
-        members = reduce(Rows.followed_by, (part.members for part in parts))
-        needy = reduce(Rows.followed_by, (part.needy for part in parts))
         known = {np.ones(k, bool).tobytes(): 0}
         scopes = []
         for part in parts:
@@ -62,14 +72,22 @@ class Counts(NamedTuple):
             for key in sorted(keys):
                 known.setdefault(key, len(known))
             scopes.append(np.array([known[key] for key in keys] or [0], np.int32)[which])
-        term, topology, bound, on_arrival = (
-            np.concatenate([getattr(part, field) for part in parts])
-            for field in ("term", "topology", "bound", "on_arrival")
+        rows = cls(
+            members=reduce(Rows.followed_by, (part.members for part in parts)),
+            needy=reduce(Rows.followed_by, (part.needy for part in parts)),
+            scope=np.concatenate(scopes),
+            eligible=np.frombuffer(bytearray().join(known), bool).reshape(-1, k),
+            **{name: np.concatenate([getattr(part, name) for part in parts]) for name in _COLUMNS},
         )
-        scope = np.concatenate(scopes)
-        table = np.stack([on_arrival, bound, ranks(needy), ranks(members), topology, term])
-        order = np.lexsort(table)
-        order = order[np.diff(table[:, order], prepend=-1).any(axis=0)]
-        eligible = np.frombuffer(bytearray().join(known), bool).reshape(-1, k)
-        columns = term[order], topology[order], bound[order], scope[order], on_arrival[order]
-        return cls(taken(members, order), taken(needy, order), *columns, eligible)
+        nodes = ranks(rows.needy), ranks(rows.members)
+        table = np.stack([rows.scope, rows.on_arrival, rows.bound, *nodes, rows.topology, rows.term])
+        order = np.lexsort((rows.weight, *table))
+        firsts = np.flatnonzero(np.diff(table[:, order], prepend=-1).any(axis=0))
+        return rows.taken(order[firsts])._replace(weight=np.add.reduceat(rows.weight[order], firsts))
+
+    def taken(self, rows: np.ndarray) -> "Counts":
+        columns = {name: getattr(self, name)[rows] for name in (*_COLUMNS, "scope")}
+        return self._replace(members=taken(self.members, rows), needy=taken(self.needy, rows), **columns)
+
+    def where(self, keep: np.ndarray) -> "Counts":
+        return self if keep.all() else self.taken(np.flatnonzero(keep))

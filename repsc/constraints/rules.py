@@ -3,13 +3,14 @@
 from collections.abc import Iterable, Sequence
 from dataclasses import dataclass
 from enum import IntEnum
+from functools import reduce
 from typing import Any, ClassVar, NamedTuple, Self
 
 import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from repsc.constraints.counts import Counts
+from repsc.constraints.counts import HARD, Counts
 from repsc.constraints.lookup import Lookup
 from repsc.constraints.timeline import Timeline
 from repsc.contract.request import Options
@@ -77,6 +78,10 @@ class Rule:
         """The rule as the search sees it, if it is a counting rule."""
         return ()
 
+    def budgets(self, rules: "Rules") -> np.ndarray | float:
+        """The rule as the search sees it, if it bounds per resource what the nodes that move may demand."""
+        return np.inf
+
     def throttles(self, rules: "Rules", labels: np.ndarray) -> Iterable[Throttles]:
         """The rule as the waves to these labels see it, if it bounds what one wave does."""
         return ()
@@ -133,8 +138,22 @@ class Rules:
         return bool(np.isfinite(self.capacity).any())
 
     @cached_property
-    def counts(self) -> Counts:
+    def all_counts(self) -> Counts:
+        """With the rows that a weight makes mere preferences."""
         return Counts.merged((part for rule in self.hard for part in rule.counts(self)), self.cluster_count)
+
+    @cached_property
+    def counts(self) -> Counts:
+        return self.all_counts.where(self.all_counts.weight == HARD)
+
+    @cached_property
+    def budgets(self) -> np.ndarray:
+        """Per resource, the most that the nodes which move may demand in all, or infinity."""
+        return reduce(np.minimum, (rule.budgets(self) for rule in self.hard), np.full(len(self.resources), np.inf))
+
+    @property
+    def has_budget(self) -> bool:
+        return self.max_moves is not None or bool(np.isfinite(self.budgets).any())
 
     @cached_property
     def shares(self) -> np.ndarray:
@@ -196,7 +215,10 @@ class Rules:
 
     def remedy(self, otherwise: str) -> str:
         """What to do about a fault that a plan leaves."""
-        return otherwise if self.max_moves is None else "Run another round or raise max_moves"
+        return f"Run another round or raise {self.name_budget()}" if self.has_budget else otherwise
+
+    def name_budget(self) -> str:
+        return " and ".join(rule.field for rule in self.hard if rule.field in ("max_moves", "max_moved"))
 
     def name_nodes(self, indices: np.ndarray) -> str:
         return quote_some([self.nodes[index] for index in indices[:5].tolist()], total=len(indices))

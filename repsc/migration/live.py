@@ -23,7 +23,7 @@ from repsc.search.feasibility.repair import Solution
 from repsc.search.feasibility.solver import FeasibilitySolver
 from repsc.search.kernels.domains import Domains
 from repsc.search.kernels.problem import SearchProblem
-from repsc.search.kernels.rule_rows import CEILING, TERM, TOLERATED, Tallies
+from repsc.search.kernels.rule_rows import Tallies
 from repsc.search.model.load_bounds import UNBOUNDED
 
 _RETRIES = 4  # searches that follow the first
@@ -270,11 +270,11 @@ class LiveMoves:
     def _breaking(self, bounds: SearchProblem, labels: np.ndarray) -> np.ndarray:
         """The units that move in a broken row; or if none does, the new units of a hard one."""
         rules, found = bounds.rules, np.zeros(len(labels), bool)
-        broken = Tallies.of(rules, labels).violations > rules.rows[:, TOLERATED]
+        broken = Tallies.of(rules, labels).violations > rules.tolerated
         found[rules.units_of(broken)] = True
         found &= self._moving(labels)
         if not found.any():
-            found[rules.units_of(broken & (rules.rows[:, TERM] != CEILING))] = True
+            found[rules.units_of(broken & ~rules.goals)] = True
         return found
 
     def _overfilling(self, bounds: SearchProblem, labels: np.ndarray) -> np.ndarray:

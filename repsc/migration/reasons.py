@@ -7,10 +7,10 @@ import math
 
 import numpy as np
 
-from repsc.constraints.counts import AT_MOST, SKEW, SUPPORT
 from repsc.constraints.rules import TOLERANCE, Rules
+from repsc.evaluation.counts import repairs, tied
 from repsc.evaluation.moves import Moves, covering
-from repsc.graphs.places import NOWHERE, Tally, pair_keys
+from repsc.graphs.places import NOWHERE, Tally
 from repsc.objectives.order import rank_of
 from repsc.problem import Problem
 
@@ -58,40 +58,9 @@ def _of_rules(rules: Rules, moves: Moves, rank: np.ndarray) -> np.ndarray:
     before = Tally.of(rules.bundles, rules.previous[rules.bundles.items]) if rules.together.length else None
     if before:
         misplaced |= np.bincount(before.row)[rules.bundle_of[nodes]] > 1
-    found = misplaced | _of_counts(rules, moves, np.where(misplaced, -np.inf, rank)) | _of_needs(rules, moves)
+    found = misplaced | repairs(rules, rules.counts, moves, np.where(misplaced, -np.inf, rank))
     overload = rules.previous_loads - rules.capacity * (1 + TOLERANCE)
     return found | covering(moves.source, rules.demand[nodes], overload[moves.source], np.where(found, -np.inf, rank))
-
-
-def _of_counts(rules: Rules, moves: Moves, rank: np.ndarray) -> np.ndarray:
-    counts = rules.counts
-    members, maps = counts.members, counts.topology
-    tally = Tally.of(members, rules.places(maps[members.owners()], rules.previous[members.items]))
-    move, row = moves.within(members)
-    left, joined = rules.topology[maps[row], moves.source[move]], rules.topology[maps[row], moves.target[move]]
-    had = tally.at(row, left)
-    leaves = (counts.term[row] == AT_MOST) & (left != joined)
-    capped = covering(pair_keys(row, left), leaves[:, None], (had - counts.bound[row])[:, None], rank[move])
-    counted = tally.where(counts.eligible[counts.scope[tally.row], tally.place])
-    least = counted.least(counts.eligible.sum(axis=1)[counts.scope])
-    skewed = (counts.term == SKEW) & (counted.most(members.length) - least > counts.bound)
-    return moves.total(move, capped | (skewed[row] & (had > tally.at(row, joined) + 1))) > 0
-
-
-def _of_needs(rules: Rules, moves: Moves) -> np.ndarray:
-    """A node that lacked a partner and leaves its place, or a partner that comes to it."""
-    if not (rules.counts.term == SUPPORT).any():
-        return np.zeros(len(moves.nodes), bool)
-    givers, needy = rules.counts.members, rules.counts.needy
-    maps = rules.counts.topology
-    row = needy.owners()
-    place = rules.places(maps[row], rules.previous[needy.items])
-    offered = Tally.of(givers, rules.places(maps[givers.owners()], rules.previous[givers.items]))
-    alone = (place != NOWHERE) & (offered.at(row, place) <= Tally.of(givers, givers.items).at(row, needy.items))
-    leaves = np.isin(moves.nodes, needy.items[alone & (place != rules.places(maps[row], moves.labels[needy.items]))])
-    move, row = moves.within(givers)
-    awaited = Tally.of(needy, np.where(alone, place, NOWHERE)).at(row, rules.topology[maps[row], moves.target[move]])
-    return leaves | (moves.total(move, awaited) > 0)
 
 
 def _make_room(rules: Rules, moves: Moves, *, has_floors: bool) -> np.ndarray:
@@ -99,11 +68,5 @@ def _make_room(rules: Rules, moves: Moves, *, has_floors: bool) -> np.ndarray:
     found = moves.receiving(rules)[moves.source]
     if has_floors:
         found |= np.isin(moves.target, moves.source)
-    members, needy = rules.counts.members, rules.counts.needy
-    tying = (rules.counts.term != AT_MOST) | (rules.counts.topology > 0)
-    changed = (moves.labels != rules.previous) & (moves.labels != NOWHERE)
-    movers = tying * sum(np.bincount(rows.owners(), changed[rows.items], rows.length) for rows in (members, needy))
-    for rows in (members, needy):
-        move, row = moves.within(rows)
-        found |= moves.total(move, movers[row] > 1) > 0
+    found |= tied(rules, rules.all_counts, moves)
     return found | (np.bincount(rules.bundle_of)[rules.bundle_of[moves.nodes]] > 1)

@@ -16,7 +16,7 @@ from repsc.graphs.rows import Rows
 from repsc.migration.reasons import needless, reasons_for
 from repsc.problem import Problem
 from repsc.search.kernels.problem import KIND, SPREAD, SearchProblem
-from repsc.search.kernels.rule_rows import MAP, NEEDS, TERM, TOLERATED
+from repsc.search.kernels.rule_rows import BOUND, MAP, NEEDS, TERM, TOLERATED
 from repsc.search.model.build import Model
 from repsc.search.model.counting import rival_rows
 
@@ -149,13 +149,17 @@ def _row_marks(problem: SearchProblem, marks: np.ndarray) -> np.ndarray:
 
 
 def _rule_marks(problem: SearchProblem, marks: np.ndarray, own: np.ndarray) -> np.ndarray:
-    """A need is known by the units that would meet it, whichever entry states it. Rivals are marked as edges."""
-    rows = problem.rules.rows
-    givers = problem.rules.members.matrix(problem.unit_count).copy()
+    """Whichever entry states it, a need is known by the units that would meet it, and a row of one by its terms alone.
+
+    Rivals are marked as edges.
+    """
+    rules = problem.rules
+    givers = rules.members.matrix(problem.unit_count).copy()
     givers.data %= NEEDS
-    odd = (2 * pair_keys(rows[:, MAP], rows[:, TOLERATED]) + 1).astype(np.uint64)
-    marks[rival_rows(problem.rules)] = 0
-    return np.where(rows[:, TERM] == SUPPORT, (_wrapping(givers) @ own) * odd, marks)
+    traits = *rules.rows[:, [TERM, MAP, BOUND, TOLERATED]].T, rules.weights, rules.prices
+    by_terms = marks[reduce(lambda kinds, trait: _numbered(pair_keys(kinds, _numbered(trait))), traits, 0)] | 1
+    marks = np.where(rules.members.lengths() == 1, by_terms, marks) * ~rival_rows(rules)
+    return np.where(rules.rows[:, TERM] == SUPPORT, (_wrapping(givers) @ own) * by_terms, marks)
 
 
 def _links(model: Model) -> sp.csr_array:

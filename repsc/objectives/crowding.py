@@ -13,11 +13,10 @@ from repsc.errors import RepscWarning, quote_some
 from repsc.evaluation.moves import Moves, covering
 from repsc.graphs.places import Tally, pair_keys
 from repsc.objectives.objective import Objective, Terms
+from repsc.objectives.order import FROM_SPREAD
 
 if TYPE_CHECKING:
     from repsc.problem import Problem
-
-FROM_SPREAD = 0.5
 
 
 class Crowding(Objective):

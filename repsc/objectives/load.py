@@ -102,7 +102,7 @@ class Load(Objective):
             unit = f"of {quote(rules.resources[column - 1])}" if column else "nodes"
             wanted = f"{aims.lower[cell]:.7g} to {aims.upper[cell]:.7g}"
             worst = f"{rules.name_cluster(cluster)} has {loads[cell]:.7g} {unit}, where it should have {wanted}"
-        cause = "lumpy demands" if rules.max_moves is None else "max_moves"
+        cause = rules.name_budget() or "lumpy demands"
         beyond = f"{count:,} of {rules.cluster_count:,} clusters beyond imbalance {self._imbalance}"
         detail = f"The rules or {cause} leave {beyond}: {worst}."
         yield RepscWarning("imbalance-unmet", detail)

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple
 import numpy as np
 import scipy.sparse as sp
 
+from repsc.constraints.counts import Counts
 from repsc.constraints.lookup import Lookup
 from repsc.constraints.rules import TOLERANCE, Rules
 from repsc.contract.request import DEFAULT_IMBALANCE, Options
@@ -100,6 +101,7 @@ class Terms:
     # Under "crowding": rows of nodes to keep within their ceilings, and each row's weight.
     ceilings: list[tuple[Rows, np.ndarray]] = field(default_factory=list)
     rivals: tuple[Rows, np.ndarray] = field(default_factory=lambda: (Rows.of([]), np.empty(0)))  # whose ceiling is 1
+    ranked_counts: list[Counts] = field(default_factory=list)  # with their weights on the scale of the ceilings'
 
     # Under "balance" and "excess": rows of nodes to spread.
     sets: Rows = field(default_factory=lambda: Rows.of([]))
@@ -111,6 +113,7 @@ class Terms:
     traffic: Traffic = field(default_factory=Traffic.none)
     tiers: list[Tier] = field(default_factory=list)
     node_costs: list[sp.sparray] = field(default_factory=list)  # (nodes, clusters); an entry may be negative
+    priced_counts: list[Counts] = field(default_factory=list)  # with their weights in the units of G's
     min_gain: float = 0.0  # the price of a move in mean weights per node, infinite where no gain pays for one
     usual_min_gain: float = 0.0  # what it would be by default
     move_costs: np.ndarray | float = 1.0  # per node, a multiple of that price

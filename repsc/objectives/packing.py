@@ -27,5 +27,5 @@ class Packing(Objective):
         rules = problem.rules
         emptied = rules.sizes(moves.labels)[moves.source] == 0
         # Under a budget, a round may only begin to empty a cluster.
-        begun = (rules.max_moves is not None) & ~moves.receiving(rules)[moves.source] & (rank <= 0)
+        begun = rules.has_budget & ~moves.receiving(rules)[moves.source] & (rank <= 0)
         return emptied | begun

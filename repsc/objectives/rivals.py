@@ -9,8 +9,8 @@ from repsc.contract.request import Options
 from repsc.evaluation.moves import Moves, covering
 from repsc.graphs.places import NOWHERE, taken
 from repsc.graphs.rows import Rows
-from repsc.objectives.crowding import FROM_SPREAD
 from repsc.objectives.objective import Objective, Terms
+from repsc.objectives.order import FROM_SPREAD
 
 if TYPE_CHECKING:
     from repsc.problem import Problem

@@ -88,7 +88,8 @@ class Level(NamedTuple):
         is_hard = rules.rows[:, TERM] != CEILING
         marks = np.random.default_rng(0).integers(2**62, size=units)
         has_ceiling = np.isin(problem.members.matrix(units) @ marks, (members @ marks)[~is_hard])
-        hard = rules._replace(rows=rules.rows[is_hard], weights=rules.weights[is_hard]).with_members(members[is_hard])
+        hard = rules._replace(rows=rules.rows[is_hard], weights=rules.weights[is_hard], prices=rules.prices[is_hard])
+        hard = hard.with_members(members[is_hard])
         problem = _without_gain_tables(problem._replace(rules=hard, shares=np.zeros(problem.k)))
         min_balance, n = request.terms.min_balance, len(request.nodes)
         bounded = np.flatnonzero((has_ceiling | bool(min_balance)) & (problem.rows[:, KIND] == SPREAD))
@@ -267,7 +268,7 @@ def sweep(level: Level, state: State, sums: Sums, weights: Weights, sweeps: int)
                 work += 3 + rows * (weights.spreading > 0)
                 if cost - max(relief, 0) >= best and not state.totals[BREACH]:
                     continue
-                breach, _, spent = rule_change(problem.rules, state.tallies, state.labels, unit, ALONE, a, b)
+                breach, _, _, spent = rule_change(problem.rules, state.tallies, state.labels, unit, ALONE, a, b)
                 cost += breach
                 for cluster, sign in ((a, -1), (b, 1)):
                     cost += table[cluster, PENALTY] * _outside_change(level, state, sums, unit, cluster, sign)
@@ -415,6 +416,7 @@ class Annealer:
         score = Score(
             rules=state.totals[BREACH],
             unplaced=0.0,
+            failover=0.0,
             sizes=np.maximum(level.fewest - sizes, 0).sum(),
             crowding=totals[CROWDED],
             load=0.0,

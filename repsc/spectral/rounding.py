@@ -177,11 +177,12 @@ def round_points(
         prices = _balance(chosen, weights, centres, highest, rounds)
         _, margins = nearest(points, centres, prices)
     # The points choose in turn among the clusters that still have room, the most decided first.
-    order, settled = np.argsort(-margins, kind="stable"), np.zeros(k, np.int64)
+    order = np.argsort(-margins, kind="stable")
+    filled = np.zeros(k, np.int64)
     spare, costs = n + later - lowest * k, offsets(centres) + prices
     for start, stop in row_spans(len(points), k):
         turns = order[start:stop]
-        spare = _choose(points[turns] @ centres.T, costs, turns, *members, labels, settled, lowest, highest, spare)
+        spare = _choose(points[turns] @ centres.T, costs, turns, *members, labels, filled, lowest, highest, spare)
     return Rounded(labels, unbounded)
 
 

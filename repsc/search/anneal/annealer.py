@@ -11,7 +11,6 @@ from repsc.search.goal import HIGHEST_PENALTY, Goal
 from repsc.search.kernels.metropolis import Buckets, Extras, metropolis
 from repsc.search.kernels.moves import Penalties
 from repsc.search.kernels.problem import COPIES, GATHER, KIND, SIZE, SPREAD, SearchProblem
-from repsc.search.kernels.rule_rows import TOLERATED
 from repsc.search.kernels.state import CUT, EXCESS, MOVES, State, misfit, overload
 from repsc.search.kernels.windows import fit_windows
 from repsc.search.model.counting import COLLISION, rival_rows
@@ -34,6 +33,7 @@ _LEAST_RULE_PENALTY = 0.5
 _BREAKOUT_RISE = _RISE**3
 # While it is hot, a move may cost up to so many times its price.
 _MOST_HOT_MOVE_PENALTY = 10
+_NEARLY_SPENT = 0.98  # of a budget, from where a move grows costlier
 # Load that is already out of bounds outweighs every gain, but no hard rule.
 _STRICT = 1e40
 
@@ -110,7 +110,7 @@ class _SoftBounds:
         state.tallies.penalty[:] = self._rule * per_row
 
     def adjust(self, problem: SearchProblem, state: State) -> None:
-        breached = state.tallies.violations > problem.rules.rows[:, TOLERATED]
+        breached = state.tallies.violations > problem.rules.tolerated
         # Far out it rises faster, or a cluster that starts to swallow the rest would outrun it.
         astray = misfit(problem, state.loads) / np.maximum(state.loads, problem.lower).clip(1)
         self._load = self._load * np.where(astray > 0, _RISE + astray**2, _FALL)
@@ -211,7 +211,9 @@ class Annealer:
             scarce = self._move.value if problem.has_budget else price
             penalties = penalties._replace(move=max(hot, scarce) - price)
             metropolis(problem, state, buckets, penalties, temperature, int(work) + 1, valid, _EXTRAS)
-            self._move.adjust(state.totals[MOVES] > 0.98 * problem.budget - 1)
+            budgets = problem.budgets
+            is_scarce = (_NEARLY_SPENT * budgets.most - state.moved) * budgets.moves_per_demand < 1
+            self._move.adjust(state.totals[MOVES] > _NEARLY_SPENT * problem.budget - 1 or bool(is_scarce.any()))
             self._tick(work)
 
         return sweep

@@ -5,45 +5,43 @@ The search that follows keeps the widened rules as it would any others, so it ne
 
 import numpy as np
 
-from repsc.constraints.counts import AT_MOST
 from repsc.constraints.rules import NOWHERE
-from repsc.search.feasibility.hard_rules import HARD_PENALTIES, no_worse_than, without_ceilings
+from repsc.search.feasibility.hard_rules import HARD_PENALTIES, no_worse_than, without_goals
 from repsc.search.feasibility.repair import Repairer, Solution, bulk, largest_first
 from repsc.search.kernels.problem import SearchProblem
-from repsc.search.kernels.rule_rows import BOUND, CEILING, MAP, TERM, TOLERATED, UNCOUNTED, Tallies
+from repsc.search.kernels.rule_rows import BOUND, MAP, TOLERATED, UNCOUNTED, Tallies
 
 _NONE = np.empty(0, np.int64)
 
 
 def best_effort(problem: SearchProblem, labels: np.ndarray, priorities: np.ndarray, repairer: Repairer) -> Solution:
     """The labels are `previous` with the new units unplaced, or something no worse. `priorities` is per unit."""
-    problem = _with_ceilings_no_worse(problem, labels)
-    forced = without_ceilings(problem)
+    problem = _with_goals_no_worse(problem, labels)
+    forced = without_goals(problem)
     for each in filter(None, (problem, forced)):
         labels = repairer.greedy(
             no_worse_than(each, labels), labels, each, labels != problem.unplaced, **HARD_PENALTIES
         )
-    problem = _with_ceilings_no_worse(problem, labels)
+    problem = _with_goals_no_worse(problem, labels)
     if problem.moves_left(labels) > 0:
         # Swaps and chains of moves try what single moves left broken.
         troubles = {
             "clusters": (problem.loads(labels) > problem.upper).any(axis=1),
             "units": problem.misplaced(labels) & (labels != problem.unplaced),
-            "rows": Tallies.of(problem.rules, labels).violations > problem.rules.rows[:, TOLERATED],
+            "rows": Tallies.of(problem.rules, labels).violations > problem.rules.tolerated,
         }
         for kind, broken in troubles.items():
             labels = _restored(problem, labels, kind, np.flatnonzero(broken), repairer)
     for priority in np.unique(priorities[labels == problem.unplaced])[::-1]:
         labels = _placed(problem, labels, priorities == priority, repairer)
-        problem = _with_ceilings_no_worse(problem, labels)
+        problem = _with_goals_no_worse(problem, labels)
     return widened_to(problem, labels)
 
 
-def _with_ceilings_no_worse(problem: SearchProblem, labels: np.ndarray) -> SearchProblem:
-    """Crowding that a hard rule has forced is not for the hard rules' own repair to undo."""
-    ceilings = problem.rules.rows[:, TERM] == CEILING
-    rows = no_worse_than(problem, labels).rules.rows
-    return problem.tolerating(np.where(ceilings, rows[:, TOLERATED], problem.rules.rows[:, TOLERATED]))
+def _with_goals_no_worse(problem: SearchProblem, labels: np.ndarray) -> SearchProblem:
+    """What a hard rule has forced on a goal is not for the hard rules' own repair to undo."""
+    widened = no_worse_than(problem, labels).rules.tolerated
+    return problem.tolerating(np.where(problem.rules.goals, widened, problem.rules.tolerated))
 
 
 def _restored(
@@ -64,7 +62,7 @@ def _placed(problem: SearchProblem, labels: np.ndarray, chosen: np.ndarray, repa
     by_bulk, tries = np.argsort(bulk(problem), kind="stable"), []
     for order in (largest_first(problem, waiting), by_bulk[waiting[by_bulk]]):
         found = labels
-        for each in filter(None, (problem, without_ceilings(problem))):
+        for each in filter(None, (problem, without_goals(problem))):
             if (found[order] == problem.unplaced).any():
                 state = repairer.state(lenient := no_worse_than(each, found), found)
                 repairer.insert(lenient, state, order)
@@ -74,7 +72,7 @@ def _placed(problem: SearchProblem, labels: np.ndarray, chosen: np.ndarray, repa
             break
     labels = min(tries, key=lambda found: problem.sizes[found == problem.unplaced].sum())
     left = by_bulk[(waiting & (labels == problem.unplaced))[by_bulk]]
-    problem = _with_ceilings_no_worse(problem, labels)
+    problem = _with_goals_no_worse(problem, labels)
     return _restored(problem, labels, "units", left[_fit_somewhere(problem, left)], repairer)
 
 
@@ -97,7 +95,7 @@ def widened_to(
     No order of moves can take a node into a cluster or a place that ends above its bound, so those take none.
     """
     loads = problem.loads(labels)
-    tolerated = no_worse_than(problem, labels).rules.rows[:, TOLERATED]
+    tolerated = no_worse_than(problem, labels).rules.tolerated
     overfull = (loads > problem.upper).sum(axis=1) > 0
     misplaced = problem.misplaced(labels)
     overfull[clusters], tolerated[rows] = False, problem.rules.rows[rows, TOLERATED]
@@ -117,7 +115,7 @@ def _above_a_maximum(problem: SearchProblem, labels: np.ndarray) -> np.ndarray:
     """Per unit, whether it is in a place where one of its rows is tolerated above its maximum."""
     rules, found = problem.rules, np.zeros(problem.unit_count, bool)
     owners = rules.members.owners()
-    kept = ((rules.rows[:, TERM] == AT_MOST) & (rules.rows[:, TOLERATED] > 0))[owners]
+    kept = rules.broken_maxima[owners]
     owners, units = owners[kept], rules.members.items[kept]
     places = rules.place_of[rules.rows[owners, MAP], labels[units]]
     _, cells = np.unique(owners * (problem.k + 1) + places + 1, return_inverse=True)

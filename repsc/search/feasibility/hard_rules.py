@@ -15,7 +15,7 @@ from repsc.search.effort import LARGE
 from repsc.search.feasibility.repair import MOVE_PENALTIES, Repairer, Solution, undo_moves
 from repsc.search.kernels.problem import NO_BUDGET, SearchProblem
 from repsc.search.kernels.repair import repair
-from repsc.search.kernels.rule_rows import ANY_VIOLATION, BOUND, CEILING, MAP, TERM, TOLERATED, UNCOUNTED, Tallies
+from repsc.search.kernels.rule_rows import ANY_VIOLATION, BOUND, MAP, TERM, TOLERATED, UNCOUNTED, Tallies
 from repsc.search.kernels.state import BREACH, MOVES, State, misfit, overload, seed_from
 from repsc.search.model.build import Model
 from repsc.search.model.counting import HARD_WEIGHT
@@ -51,6 +51,10 @@ class Backtracker:
         self._demand, self._room = problem.demand.tolist(), problem.upper.tolist()
         previous, n = problem.previous.matrix(problem.k).toarray(), problem.unit_count
         self._moves = (previous.sum(axis=1, keepdims=True) - previous).tolist()
+        self._budgets_left = problem.budgets.most.copy()
+        self._demand_moved = np.zeros((n, problem.k, len(self._budgets_left)), np.int64)
+        leaves = problem.previous.items[:, None] != np.arange(problem.k)
+        np.add.at(self._demand_moved, problem.previous.owners(), leaves[..., None] * problem.budgets.demand[:, None])
         permitted = np.column_stack([~problem.misplaced(np.full(n, cluster)) for cluster in range(problem.k)])
         self._domains = [
             sorted(np.flatnonzero(permitted[u]).tolist(), key=self._moves[u].__getitem__) for u in range(n)
@@ -75,8 +79,7 @@ class Backtracker:
     def _place(self, depth: int, moves: int) -> None:
         if depth == len(self._order):
             self._steps += _STEPS_PER_CHECK
-            rules = self._problem.rules
-            if (Tallies.of(rules, self._labels).violations <= rules.rows[:, TOLERATED]).all():
+            if _keeps_counts(self._problem, self._labels):
                 self.best, self._most_moves = self._labels.copy(), moves - 1
             return
         unit = self._order[depth]
@@ -92,7 +95,8 @@ class Backtracker:
         room = [left - sign * need for left, need in zip(self._room[cluster], self._demand[unit], strict=True)]
         self._room[cluster] = room
         self._labels[unit] = cluster
-        fits = min(room, default=0) >= 0
+        self._budgets_left -= sign * self._demand_moved[unit][cluster]
+        fits = min(room, default=0) >= 0 and min(self._budgets_left, default=0) >= 0
         self._sizes[cluster] += sign
         for row, amount in self._maxima[unit]:
             place = self._place_of[self._rows[row][MAP]][cluster]
@@ -116,8 +120,8 @@ class HardRules:
         self._closest, self._proven = np.empty(0, np.int32), False
 
     def kept(self, problem: SearchProblem, labels: np.ndarray, *, persist: bool) -> Solution | None:
-        """The ceilings hold as far as the problem asks, unless the hard rules force more. `persist` adds a long try."""
-        for each in filter(None, (problem, without_ceilings(problem))):
+        """Goals' rows hold as far as the problem asks, unless hard rules force more. `persist` adds a long try."""
+        for each in filter(None, (problem, without_goals(problem))):
             found = self.repaired(each, labels, self._repairer.short_work)
             if found is not None and not each.moves(found):
                 return Solution(each, found)
@@ -146,7 +150,7 @@ class HardRules:
             results, key=lambda r: (r[0], r[1].totals[MOVES], r[1].totals[BREACH] + overload(problem, r[1].loads))
         )
         self._closest = state.labels
-        return None if broken or state.totals[MOVES] > problem.budget else state.labels
+        return None if broken or not state.keeps_budgets(problem) else state.labels
 
     def failure(self) -> RepscError:
         obstacles = "; ".join(islice(breaches(self._rules, self._model.node_labels(self._closest)), 3))
@@ -164,9 +168,10 @@ class HardRules:
         """New nodes go first, since their moves are free."""
         for units in (problem.previous_labels() == NOWHERE, np.ones(problem.unit_count, bool)):
             if units.any() and not _keeps_rules(problem, labels):
-                # Here a ceiling that the problem does not tolerate is as hard as any rule.
-                broken = Tallies.of(problem.rules, labels).violations > problem.rules.rows[:, TOLERATED]
-                ranked = problem._replace(rules=problem.rules._replace(weights=np.where(broken, HARD_WEIGHT, 1.0)))
+                # Here a goal's row that the problem does not tolerate is as hard as any rule.
+                broken = Tallies.of(problem.rules, labels).violations > problem.rules.tolerated
+                weights = np.where(broken, HARD_WEIGHT, problem.rules.weights > 0)
+                ranked = problem._replace(rules=problem.rules._replace(weights=weights))
                 labels = self._repairer.greedy(no_worse_than(ranked, labels), labels, problem, units, **HARD_PENALTIES)
         return labels
 
@@ -193,19 +198,22 @@ class HardRules:
 def no_worse_than(problem: SearchProblem, labels: np.ndarray) -> SearchProblem:
     """The problem, tolerating the violations that these labels have."""
     violations = Tallies.of(problem.rules, labels).violations
-    return problem.tolerating(np.maximum(problem.rules.rows[:, TOLERATED], violations))
+    return problem.tolerating(np.maximum(problem.rules.tolerated, violations))
 
 
-def without_ceilings(problem: SearchProblem) -> SearchProblem | None:
-    """None where no ceiling binds."""
-    rows = problem.rules.rows
-    binding = (rows[:, TERM] == CEILING) & (rows[:, TOLERATED] < ANY_VIOLATION)
-    return problem.tolerating(np.where(binding, ANY_VIOLATION, rows[:, TOLERATED])) if binding.any() else None
+def without_goals(problem: SearchProblem) -> SearchProblem | None:
+    """None where no goal's row binds."""
+    tolerated = problem.rules.tolerated
+    binding = problem.rules.goals & (tolerated < ANY_VIOLATION)
+    return problem.tolerating(np.where(binding, ANY_VIOLATION, tolerated)) if binding.any() else None
 
 
 def _keeps_rules(problem: SearchProblem, labels: np.ndarray) -> bool:
     """As State.keeps_rules, without a pass over the edges."""
-    within = Tallies.of(problem.rules, labels.astype(np.uint32)).violations <= problem.rules.rows[:, TOLERATED]
-    if not within.all() or problem.misplaced(labels).any():
+    if not _keeps_counts(problem, labels) or problem.misplaced(labels).any():
         return False
     return not misfit(problem, problem.loads(labels)).any()
+
+
+def _keeps_counts(problem: SearchProblem, labels: np.ndarray) -> bool:
+    return bool((Tallies.of(problem.rules, labels).violations <= problem.rules.tolerated).all())

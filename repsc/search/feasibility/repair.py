@@ -64,7 +64,10 @@ class Repairer:
     def repair_penalties(self, move: float = MOVE_PENALTIES[0]) -> Penalties:
         """Cut and excess only choose between ways to repair, and so do the violations that are tolerated."""
         mean, _ = self._degrees
-        return Penalties(TIE_BREAK / mean, TIE_BREAK / 4, costs=self._problem.per_move(move), violation=TIE_BREAK / 4)
+        penalties = Penalties(TIE_BREAK / mean, TIE_BREAK / 4, violation=TIE_BREAK / 4)
+        if len(self._problem.budgets.most):
+            return penalties._replace(move=move, costs=self._problem.per_move(TIE_BREAK * move))
+        return penalties._replace(costs=self._problem.per_move(move))
 
     def _greedy_penalties(self, violation: float) -> Penalties:
         mean, largest = self._degrees
@@ -86,16 +89,27 @@ class Repairer:
         load: float,
         violation: float,
     ) -> np.ndarray:
-        """Moves the units where the boolean `units` holds, towards the load bounds of `aim` and fewer violations."""
-        state = self.state(problem, labels)
+        """Moves the units where the boolean `units` holds, towards the load bounds of `aim` and fewer violations.
+
+        The cheapest moves are made if the budgets allow them all, and otherwise those that make the most of a budget.
+        """
         aims = aims_at(aim)._replace(load=load, repairing=True)
-        short = (np.maximum(aim.lower - state.loads, 0) * aims.scale).max(initial=0)
+        short = (np.maximum(aim.lower - problem.loads(labels), 0) * aims.scale).max(initial=0)
         if short > 0:
             per_resource = 0.01 + short + 10 * short**2  # as the kernel prices a distance
             aims = aims._replace(shortage=load * problem.demand.shape[1] * per_resource)
         chosen = np.flatnonzero(units).astype(np.int32)
-        best_first(problem, state, self._greedy_penalties(violation), aims, chosen, int(10 * self.short_work))
-        return state.labels
+
+        def moved(problem: SearchProblem, aims: Aims) -> np.ndarray:
+            state = self.state(problem, labels)
+            best_first(problem, state, self._greedy_penalties(violation), aims, chosen, int(10 * self.short_work))
+            return state.labels
+
+        if np.ptp(problem.move_costs):
+            cheapest = moved(problem.without_budgets(), aims._replace(expense=problem.move_costs))
+            if problem.moves_left(cheapest) >= 0:
+                return cheapest
+        return moved(problem, aims)
 
     def insert(self, problem: SearchProblem, state: State, units: np.ndarray) -> int:
         """Puts the misplaced ones of the units, in their order, where they fit most tightly. Returns the work."""
@@ -150,7 +164,11 @@ def aims_at(problem: SearchProblem) -> Aims:
     """The problem's own load bounds, at no penalty. A distance from them counts as a share of the upper one."""
     total = problem.demand.sum(axis=0, dtype=float)
     bound = np.where(problem.upper < total, np.maximum(problem.upper, total / problem.k / 100), total / problem.k)
-    return Aims(problem.lower, problem.upper, 1 / np.maximum(bound, 1), 0.0, 0.0, 0.0, False, _SPARE_CLUSTERS)
+    entries = problem.budgets.spending
+    spending = np.bincount(entries.owners(), entries.amounts, problem.unit_count)
+    nodes = np.bincount(entries.owners(), problem.previous.amounts, problem.unit_count)
+    expense = np.divide(spending, nodes, out=np.ones(problem.unit_count), where=nodes > 0)
+    return Aims(problem.lower, problem.upper, 1 / np.maximum(bound, 1), 0.0, 0.0, 0.0, False, _SPARE_CLUSTERS, expense)
 
 
 def bulk(problem: SearchProblem) -> np.ndarray:

@@ -9,7 +9,6 @@ from functools import partial
 
 import numpy as np
 
-from repsc.constraints.counts import AT_MOST
 from repsc.constraints.rules import NOWHERE, TOLERANCE, refuse_impossible
 from repsc.contract.request import DEFAULT_IMBALANCE
 from repsc.errors import InfeasibleError
@@ -20,30 +19,35 @@ from repsc.search.feasibility.hard_rules import HardRules
 from repsc.search.feasibility.packing import packed
 from repsc.search.feasibility.repair import Repairer, Solution, undo_moves
 from repsc.search.kernels.problem import SearchProblem
-from repsc.search.kernels.rule_rows import ANY_VIOLATION, CEILING, TERM, TOLERATED, Tallies
+from repsc.search.kernels.rule_rows import ANY_VIOLATION, Tallies
 from repsc.search.model.build import Model
 from repsc.search.model.relabelling import relabelled
 
 
 def towards_rows(solution: Solution, asked: SearchProblem, repairer: Repairer) -> Solution:
-    """Lessens the violations that the problem tolerates. Hard rules' rows go first."""
+    """Lessens the violations that the problem tolerates, but for those with a price. Hard rules' rows go first."""
     problem, labels = solution
+    rules = problem.rules
+    is_ranked = rules.weights > 0
 
     def holding(labels: np.ndarray, met: np.ndarray | list[int]) -> Solution:
         violations = Tallies.of(problem.rules, labels).violations
         violations[met] = 0
         return Solution(problem.tolerating(violations), labels)
 
-    if not problem.rules.rows[:, TOLERATED].any():
+    def violated(held: Solution) -> np.ndarray:
+        return is_ranked & (held.problem.rules.tolerated > 0)
+
+    if not violated(solution).any():
         return solution
-    if (held := holding(labels, [])).problem.rules.rows[:, TOLERATED].any():
+    if violated(held := holding(labels, [])).any():
         units = np.zeros(problem.unit_count, bool)
-        units[problem.rules.units_of(held.problem.rules.rows[:, TOLERATED] > 0)] = True
-        # The loads only choose among the moves that repair a row.
-        labels = repairer.greedy(problem, labels, asked, units, load=1.0, violation=1e6)
+        units[rules.units_of(violated(held))] = True
+        # A preference may give way to a heavier one. The loads only choose among the moves that repair a row.
+        trading = problem.tolerating(np.where(rules.goals & ~rules.ceilings, ANY_VIOLATION, rules.tolerated))
+        labels = repairer.greedy(trading, labels, asked, units, load=1.0, violation=1e6)
         held = holding(labels, [])
-    rows = held.problem.rules.rows
-    left = np.flatnonzero((rows[:, TOLERATED] > 0) & (rows[:, TERM] != AT_MOST))
+    left = np.flatnonzero(violated(held) & ~held.problem.rules.broken_maxima)
     if not len(left) or problem.moves_left(labels) <= 0:
         return held
     left = left[np.argsort(-problem.rules.weights[left], kind="stable")]
@@ -59,7 +63,6 @@ class FeasibilitySolver:
         self.only_needed = False  # whether a unit moves only if the hard rules need it
         self._repairer = Repairer(problem, effort, np.random.default_rng(seed))
         self._has_previous = problem.has_previous
-        self._ceilings = problem.rules.rows[:, TERM] == CEILING
         previous = problem.previous_labels()
         # Today's placement, with the new units unplaced, or else at label k, which no rule counts.
         self.previous = np.where(
@@ -67,7 +70,7 @@ class FeasibilitySolver:
         )
         crowding = Tallies.of(problem.rules, self.previous).violations if self._has_previous else ANY_VIOLATION
         self.hard = problem._replace(lower=np.zeros_like(problem.lower), upper=model.capacity).tolerating(
-            np.where(self._ceilings, crowding, problem.rules.rows[:, TOLERATED])
+            np.where(problem.rules.goals, crowding, problem.rules.tolerated)
         )
 
     def first(self, start: np.ndarray) -> Solution:
@@ -182,8 +185,9 @@ class FeasibilitySolver:
 
     def _loosened(self, problem: SearchProblem) -> SearchProblem:
         """Without `previous`, which rows and clusters fall short is free, so a run from any start can be valid."""
-        tolerated = problem.rules.rows[:, TOLERATED].copy()
-        for kind in (self._ceilings, self.model.soft_rows & ~self._ceilings):
+        rules = problem.rules
+        tolerated = rules.tolerated.copy()
+        for kind in (rules.ceilings, self.model.soft_rows & ~rules.ceilings & (rules.weights > 0)):
             tolerated[kind] = ANY_VIOLATION * tolerated[kind].any()
         if not self.rules.has_capacities:
             lower = problem.lower.copy()

@@ -81,9 +81,9 @@ def _descend(problem: SearchProblem, state: State, penalties: Penalties, budget:
                 if b == NOWHERE or tried[b] == visit:
                     continue
                 tried[b] = visit
-                cut, costs, moves, spent = lone_change(problem, state, u, a, b)
+                cut, costs, spending, spent = lone_change(problem, state, u, a, b)
                 work += spent - 1
-                room = best_cost - penalties.cut * cut - penalties.costs * costs - penalties.move * moves
+                room = best_cost - penalties.cut * cut - penalties.costs * costs - penalties.move * spending
                 if -gain_bound >= room:
                     continue
                 work += length_of(problem.memberships, u)

@@ -10,12 +10,12 @@ import numpy as np
 from repsc.constraints.rules import NOWHERE
 from repsc.jit.decorators import inlined, signed, tight_kernel
 from repsc.search.kernels.heap import Heap, pop, push
-from repsc.search.kernels.links import amount_of, length_of
-from repsc.search.kernels.moves import ALONE, Penalties, commit, evaluate, outside_of
+from repsc.search.kernels.links import length_of
+from repsc.search.kernels.moves import ALONE, Penalties, commit, evaluate, outside_of, overdraws
 from repsc.search.kernels.problem import SearchProblem, permitted
-from repsc.search.kernels.proposals import any_of, below, destination
+from repsc.search.kernels.proposals import any_of, below, by_rule, destination
 from repsc.search.kernels.rule_rows import arrives_above, takes_part
-from repsc.search.kernels.state import MOVES, State
+from repsc.search.kernels.state import State
 
 _MOST_ATTRACTORS = 32
 # Load that merely shifts from one full cluster to another must fall by this much to be worth a move.
@@ -36,6 +36,7 @@ class Aims(NamedTuple):
     tight_fit: float  # the penalty of the room that a move leaves in its target
     repairing: bool  # whether a move must lessen a violation or a distance, and not just the cut
     spare: int  # how many clusters with room to try, beyond those that attract the unit
+    expense: np.ndarray  # per unit, that of each of its nodes' moves. What gains most for it goes first
 
 
 @inlined
@@ -74,10 +75,10 @@ def _room_left(problem: SearchProblem, state: State, aims: Aims, u: int, b: int)
 
 
 @inlined
-def _priority(repaired: float, spent: float, gain: float) -> float:
-    if repaired <= 2:
-        return gain
-    return gain + 4 * np.floor(_STEPS_PER_E * np.log(repaired / spent))
+def _priority(aims: Aims, repaired: float, spent: float, gain: float) -> float:
+    if not aims.repairing:
+        return gain / spent
+    return gain / (1 + abs(gain)) + 4 * np.floor(_STEPS_PER_E * np.log(repaired / spent))
 
 
 @inlined
@@ -87,7 +88,7 @@ def _attractor(problem: SearchProblem, state: State, u: int, index: int) -> int:
         return signed(state.labels[problem.edges.items[problem.edges.starts[u] + index]])
     row = any_of(problem.rules.memberships, u, state) if index % 4 == 3 else NOWHERE
     if row != NOWHERE:
-        return signed(state.labels[any_of(problem.rules.members, row, state)])
+        return by_rule(problem, state, row)
     return destination(problem, state, u, (5 * index) % 14)
 
 
@@ -100,9 +101,8 @@ def _take_best_move(
     leaving = _load_change(problem, state, aims, u, a, -1)
     kind, choices = problem.domains.class_of[u], problem.domains.choices
     count = choices.starts[kind + 1] - choices.starts[kind]
-    attractors = min(length_of(problem.edges, u), _MOST_ATTRACTORS) + (
-        16 if len(problem.calls.items) or aims.spare else 0
-    )
+    has_draws = len(problem.calls.items) > 0 or aims.spare > 0 or problem.rules.has_preferences
+    attractors = min(length_of(problem.edges, u), _MOST_ATTRACTORS) + 16 * has_draws
     best, best_cost, priority = a, -_LEAST_GAIN, -np.inf
     first = below(state, count)
     spare = aims.spare
@@ -131,9 +131,8 @@ def _take_best_move(
         if cost >= best_cost or (aims.repairing and repaired <= 2):
             continue
         if not arrives_above(problem.rules, state.tallies, state.labels, u, a, b):
-            moves = max(change.moves, 1.0)
             best, best_cost, best_change = b, cost, change
-            priority = _priority(repaired, moves * problem.move_costs[u], gain / moves)
+            priority = _priority(aims, repaired, max(change.moves, 1.0) * aims.expense[u], gain)
     if best == a or priority < least:
         return False, priority, work
     return True, priority, work + commit(problem, state, best_change, u, ALONE, a, best)
@@ -151,7 +150,7 @@ def _highest_priority(problem: SearchProblem, state: State, penalties: Penalties
         row = signed(rules.memberships.items[position])
         if state.tallies.violations[row] and takes_part(rules, state.tallies, state.labels, row, a):
             relief += penalties.violation * rules.weights[row] * state.tallies.violations[row]
-    return _priority(relief, problem.move_costs[u], 1.0) if relief > 2 else -np.inf
+    return _priority(aims, relief, aims.expense[u], 1.0) if relief > 2 else -np.inf
 
 
 @inlined
@@ -196,8 +195,7 @@ def _passes(
             u = signed(pop(queue))
             rival = -np.inf
             if not in_turn:
-                staying = amount_of(problem.previous, u, state.labels[u]) == problem.sizes[u]
-                if staying and state.totals[MOVES] >= problem.budget:
+                if overdraws(problem, state, u):
                     continue
                 rival = queue.keys[0] if queue.length[0] else -np.inf
                 bound = _highest_priority(problem, state, penalties, aims, u)

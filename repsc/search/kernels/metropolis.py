@@ -132,9 +132,9 @@ def metropolis(
         b = destination(problem, state, u, bits & 15)
         if a == b or not in_domain(problem.domains, u, b):
             continue
-        cut, costs, moves, spent = lone_change(problem, state, u, a, b)
+        cut, costs, spending, spent = lone_change(problem, state, u, a, b)
         work += spent + length_of(problem.memberships, u)
-        own_cost = penalties.cut * cut + penalties.costs * costs + penalties.move * moves
+        own_cost = penalties.cut * cut + penalties.costs * costs + penalties.move * spending
         verdict = _TOO_COSTLY
         least_cost = own_cost + least_row_cost(problem, state, penalties, u, a, b)
         if least_cost > allowance and not valid:

@@ -10,6 +10,7 @@ import numpy as np
 
 from repsc.jit.decorators import inlined, signed, tight_kernel, unsigned
 from repsc.objectives.order import Score
+from repsc.search.kernels.budgets import demand_moved, overdraft
 from repsc.search.kernels.links import Links, amount_of, amounts_in, column_of, direction, distance, length_of
 from repsc.search.kernels.problem import COPIES, KIND, SIZE, SPREAD, TABLE, SearchProblem, permitted
 from repsc.search.kernels.rule_rows import rule_change, tally_move
@@ -43,8 +44,8 @@ class Penalties(NamedTuple):
     target: float = 0.0
     window: float = 0.0  # of a member outside State.windows
     costs: float = 0.0  # times SearchProblem.costs
-    move: float = 0.0  # of any move, on top of that
-    overdraft: float = FORBIDDEN  # of a move beyond the budget
+    move: float = 0.0  # of what a usual move spends of the budgets, on top of that
+    overdraft: float = FORBIDDEN  # of a move beyond a budget
     overload: float = FORBIDDEN  # of load out of bounds
     breach: float = FORBIDDEN  # of a counting rule, times Tallies.penalty
     violation: float = 0.0  # of a counting rule, as far as that is tolerated
@@ -60,6 +61,7 @@ class Change(NamedTuple):
     moves: float
     costs: float
     outside: float
+    overdrawn: bool  # whether a budget is passed afterwards
     work: int  # about how many table entries it took to find out
 
 
@@ -95,8 +97,8 @@ def _window_change(problem: SearchProblem, state: State, row: int, cluster: int,
 
 
 @inlined
-def lone_change(problem: SearchProblem, state: State, u: int, a: int, b: int) -> tuple[float, float, int, int]:
-    """What one unit's move adds to the cut of the edges, to the costs and to the moves, and the work."""
+def lone_change(problem: SearchProblem, state: State, u: int, a: int, b: int) -> tuple[float, float, float, int]:
+    """What one unit's move adds to the cut of the edges, to the costs and to the spending, and the work."""
     offset, tiers = problem.gain_offsets[u], problem.tiers
     cut, work = 0.0, 0
     for tier in range(len(tiers.costs)):
@@ -108,7 +110,7 @@ def lone_change(problem: SearchProblem, state: State, u: int, a: int, b: int) ->
             left, joined = amounts_in(problem.edges, u, state.labels, tiers, tier, p, q)
             work += 2 + length_of(problem.edges, u) // 3
         cut += tiers.costs[tier] * (left - joined)
-    return cut, float(_difference(problem.costs, u, a, b)), _difference(problem.previous, u, b, a), work
+    return cut, float(_difference(problem.costs, u, a, b)), float(_difference(problem.budgets.spending, u, b, a)), work
 
 
 @inlined
@@ -123,7 +125,7 @@ def _difference(table: Links, u: int, a: int, b: int) -> Any:
 @inlined
 def in_trouble(problem: SearchProblem, state: State, u: int) -> bool:
     """Whether the unit is misplaced, or in a counting rule that is violated."""
-    if not (state.totals[BREACH] or state.totals[VIOLATION]):
+    if not (state.totals[BREACH] or state.totals[VIOLATION] or problem.rules.has_preferences):
         return False
     mine = problem.rules.memberships
     for position in range(mine.starts[u], mine.starts[u + 1]):
@@ -163,15 +165,17 @@ def least_row_cost(problem: SearchProblem, state: State, penalties: Penalties, u
 @inlined
 def evaluate(problem: SearchProblem, state: State, penalties: Penalties, u: int, v: int, a: int, b: int) -> Change:
     if not permitted(problem, u, b) or (v != ALONE and not permitted(problem, v, a)):
-        return Change(np.inf, np.inf, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, 2)
-    cut, costs, moves, work = lone_change(problem, state, u, a, b)
+        return Change(np.inf, np.inf, 0.0, 0.0, 0.0, 0.0, 0.0, 0.0, False, 2)
+    cut, costs, spending, work = lone_change(problem, state, u, a, b)
+    moves = _difference(problem.previous, u, b, a)
     mine = problem.memberships
     i, i_stop = signed(mine.starts[u]), signed(mine.starts[u + 1])
     j, j_stop = 0, 0
     if v != ALONE:
-        other_cut, other_costs, other_moves, other_work = lone_change(problem, state, v, b, a)
+        other_cut, other_costs, other_spending, other_work = lone_change(problem, state, v, b, a)
         cut += other_cut + 2 * distance(problem.tiers, a, b) * amount_of(problem.edges, u, v)
-        moves += other_moves
+        spending += other_spending
+        moves += _difference(problem.previous, v, a, b)
         costs += other_costs
         work += other_work + 2
         j, j_stop = signed(mine.starts[v]), signed(mine.starts[v + 1])
@@ -204,18 +208,40 @@ def evaluate(problem: SearchProblem, state: State, penalties: Penalties, u: int,
             outside += _window_change(problem, state, row, b, old_b, flow)
         if problem.rows[row, TABLE] < 0:
             work += problem.rows[row, SIZE] // 3
+    breach, violation, price, rule_work = rule_change(problem.rules, state.tallies, state.labels, u, v, a, b)
+    cut += price
     cost = penalties.cut * cut + penalties.excess * excess + penalties.deficit * deficit
-    cost += penalties.window * outside + penalties.costs * costs + penalties.move * moves
+    cost += penalties.window * outside + penalties.costs * costs + penalties.move * spending
     now, used = state.totals[EXCESS], state.totals[MOVES]
     cost += penalties.surcharge * (max(now + excess, penalties.target) - max(now, penalties.target))
-    cost += penalties.overdraft * (max(used + moves, problem.budget) - max(used, problem.budget))
-    breach, violation, rule_work = rule_change(problem.rules, state.tallies, state.labels, u, v, a, b)
+    beyond_budgets, overdrawn = overdraft(problem.budgets, state.moved, u, v, a, b)
+    beyond_budgets += max(used + moves, problem.budget) - max(used, problem.budget)
+    overdrawn |= used + moves > problem.budget
+    cost += penalties.overdraft * beyond_budgets
     rule_cost = penalties.breach * breach + penalties.violation * violation
     if state.totals[BREACH]:
         rule_cost -= penalties.misplacement * (not permitted(problem, u, a))
         rule_cost -= penalties.misplacement * (v != ALONE and not permitted(problem, v, b))
     work += rule_work
-    return Change(cost + rule_cost, rule_cost, cut, float(excess), float(deficit), float(moves), costs, outside, work)
+    counted = float(excess), float(deficit), float(moves)
+    return Change(cost + rule_cost, rule_cost, cut, *counted, costs, outside, overdrawn, work)
+
+
+@inlined
+def overdraws(problem: SearchProblem, state: State, u: int) -> bool:
+    """Whether the unit has not moved, and no budget would let it."""
+    a = signed(state.labels[u])
+    if amount_of(problem.previous, u, a) != problem.sizes[u]:
+        return False
+    return state.totals[MOVES] >= problem.budget or overdraft(problem.budgets, state.moved, u, ALONE, a, -1)[0] > 0
+
+
+@inlined
+def is_overdrawn(problem: SearchProblem, state: State) -> bool:
+    passed = state.totals[MOVES] > problem.budget
+    for resource in range(len(state.moved)):
+        passed |= state.moved[resource] > problem.budgets.most[resource]
+    return passed
 
 
 @inlined
@@ -250,6 +276,8 @@ def shift(problem: SearchProblem, state: State, unit: int, source: int, target: 
     for resource in range(problem.demand.shape[1]):
         state.loads[source, resource] -= problem.demand[unit, resource]
         state.loads[target, resource] += problem.demand[unit, resource]
+    for resource in range(len(state.moved)):
+        state.moved[resource] += demand_moved(problem.budgets, unit, source, target, resource)
     for tier in range(len(problem.tiers.costs)):
         work += _shift_tables(problem, state, unit, tier, source, target)
     return work + 4
@@ -287,6 +315,7 @@ def running_score(totals: np.ndarray, penalties: Penalties, misses: int) -> Scor
     return Score(
         rules=0.0,
         unplaced=0.0,
+        failover=0.0,
         sizes=0.0,
         crowding=totals[VIOLATION],
         load=0.0,

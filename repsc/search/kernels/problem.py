@@ -8,6 +8,7 @@ import scipy.sparse as sp
 from repsc.constraints.rules import NOWHERE
 from repsc.graphs.rows import Rows
 from repsc.jit.decorators import inlined
+from repsc.search.kernels.budgets import Budgets
 from repsc.search.kernels.domains import Domains, in_domain
 from repsc.search.kernels.links import Links, Tiers, table_offsets
 from repsc.search.kernels.rule_rows import CEILING, TERM, RuleRows
@@ -35,6 +36,7 @@ class SearchProblem(NamedTuple):
     domains: Domains
     previous: Links  # per unit, its nodes' previous clusters and how many nodes each had
     budget: float  # the most nodes that may leave their previous cluster
+    budgets: Budgets
     costs: Links  # per unit, what lying in a cluster costs, as floats; 0 where it has no entry. Most are discounts
     move_price: float  # what `costs` charges for the move of a node whose move cost is 1
     move_costs: np.ndarray  # per unit, the mean of its nodes', by which a greedy pass takes cheap units first
@@ -68,7 +70,7 @@ class SearchProblem(NamedTuple):
 
     @property
     def has_budget(self) -> bool:
-        return self.budget < NO_BUDGET
+        return self.budget < NO_BUDGET or len(self.budgets.most) > 0
 
     @property
     def is_plain(self) -> bool:
@@ -78,12 +80,14 @@ class SearchProblem(NamedTuple):
         return bool(only_sets and self.demand.shape[1] <= 2 and self.lower.any() and len(self.edges.items))
 
     def degrees(self) -> np.ndarray:
-        """Per unit, the most that its move can change the cut."""
+        """Per unit, the most that its move can change the cut, or about that much with its priced rules."""
         size = self.rows[:, SIZE].astype(float)
         calls = np.bincount(self.calls.owners(), self.calls.amounts, len(size))
         per_member = np.where(self.rows[:, KIND] == GATHER, self.pair_weight * size, calls / size)
         edges = self.edges.matrix(self.unit_count) @ np.ones(self.unit_count, np.int32)
-        return (edges + self.memberships.matrix(len(size)) @ per_member) * self.tiers.costs.sum()
+        links = (edges + self.memberships.matrix(len(size)) @ per_member) * self.tiers.costs.sum()
+        priced = self.rules.memberships
+        return links + np.bincount(priced.owners(), self.rules.prices[priced.items], self.unit_count)
 
     def with_tables(self) -> "SearchProblem":
         rows = self.rows.copy()
@@ -93,15 +97,19 @@ class SearchProblem(NamedTuple):
     def without_previous(self) -> "SearchProblem":
         """Without any cost by cluster, and with every move free."""
         blank = Links.blank(self.unit_count)
-        return self._replace(
-            previous=blank, budget=NO_BUDGET, costs=Links.blank(self.unit_count, np.float64), move_price=0.0
-        )
+        costs = Links.blank(self.unit_count, np.float64)
+        return self._replace(previous=blank, costs=costs, move_price=0.0).without_budgets()
+
+    def without_budgets(self) -> "SearchProblem":
+        return self._replace(budget=NO_BUDGET, budgets=Budgets.none(self.previous))
 
     def with_budget(self, moves: float) -> "SearchProblem":
         return self._replace(budget=float(moves))
 
     def moves_left(self, labels: np.ndarray) -> float:
-        return self.budget - self.moves(labels)
+        """How many nodes of mean demand could still move. It is negative where a budget is passed."""
+        left = (self.budgets.most - self.budgets.used(labels)) * self.budgets.moves_per_demand
+        return float(np.floor(left).min(initial=self.budget - self.moves(labels)))
 
     def per_move(self, penalty: float) -> float:
         """The penalty of `costs` at which a usual move costs this much."""
@@ -142,7 +150,10 @@ class SearchProblem(NamedTuple):
         return loads
 
     def contracted(self, unit_of: np.ndarray) -> "SearchProblem":
-        """The problem on which each unit has become part of unit_of[unit]. Every cost stays the same."""
+        """The problem on which each unit has become part of unit_of[unit]. Every cost stays the same.
+
+        Budgets in resources are set afterwards.
+        """
         n = self.unit_count
         count = int(unit_of.max()) + 1
         gather = sp.csr_array((np.ones(n, np.int32), (unit_of, np.arange(n, dtype=np.int32))), shape=(count, n))
@@ -152,13 +163,15 @@ class SearchProblem(NamedTuple):
         members = (gather @ self.memberships.matrix(len(self.rows))).T.tocsr()
         pinned = np.full(count, NOWHERE, np.int32)
         np.maximum.at(pinned, unit_of, self.pinned)
+        previous = Links.of(gather @ self.previous.matrix(self.k))
         return self._replace(
             edges=Links.of(edges.T),  # The same matrix, and transposing is the cheapest way to sort its rows.
             members=Links.of(members),
             memberships=Links.of(members.T),
             rules=self.rules.with_members((gather @ self.rules.memberships.matrix(len(self.rules.rows))).T),
             domains=self.domains.contracted(unit_of, count),
-            previous=Links.of(gather @ self.previous.matrix(self.k)),
+            previous=previous,
+            budgets=Budgets.none(previous),
             costs=Links.of(gather @ self.costs.matrix(self.k), np.float64),
             move_costs=gather @ (self.move_costs * self.sizes) / (gather @ self.sizes),
             pinned=pinned,

@@ -6,6 +6,7 @@ from repsc.constraints.rules import NOWHERE
 from repsc.jit.decorators import inlined, signed
 from repsc.search.kernels.links import Links, length_of
 from repsc.search.kernels.problem import GATHER, KIND, TRAFFIC, SearchProblem
+from repsc.search.kernels.rule_rows import MAP
 from repsc.search.kernels.state import State
 
 # Of the sixteen values of four bits, those below each of these choose a destination that way. The rest choose any.
@@ -54,8 +55,20 @@ def _fellow(problem: SearchProblem, state: State, u: int, row: int) -> int:
 
 
 @inlined
+def by_rule(problem: SearchProblem, state: State, row: int) -> int:
+    """A cluster in which a member might keep a counting rule: one that the rule prefers, or else another member's."""
+    rules = problem.rules
+    found = any_of(rules.preferred, rules.rows[row, MAP], state)
+    return signed(state.labels[any_of(rules.members, row, state)]) if found == NOWHERE else found
+
+
+@inlined
 def destination(problem: SearchProblem, state: State, u: int, bits: int) -> int:
     """By four random bits, mostly a cluster that attracts the unit: a neighbour's, a fellow's or a cheap one."""
+    if problem.rules.has_preferences and bits % 4 == 1:
+        row = any_of(problem.rules.memberships, u, state)
+        if row != NOWHERE and state.tallies.violations[row]:
+            return by_rule(problem, state, row)
     mine = problem.memberships
     has_calls = len(problem.calls.items) > 0 and length_of(mine, u) > 0
     found = other = NOWHERE

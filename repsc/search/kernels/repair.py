@@ -12,7 +12,7 @@ from repsc.constraints.rules import NOWHERE
 from repsc.jit.decorators import inlined, signed, tight_kernel
 from repsc.search.kernels.moves import ALONE, Penalties, commit, evaluate, overload_change
 from repsc.search.kernels.problem import SearchProblem, permitted
-from repsc.search.kernels.proposals import any_choice, any_of, below, destination
+from repsc.search.kernels.proposals import any_choice, any_of, below, by_rule, destination
 from repsc.search.kernels.rule_rows import TOLERATED, takes_part
 from repsc.search.kernels.state import BREACH, State
 
@@ -38,7 +38,7 @@ class _Worklist(NamedTuple):
 
 
 class Repair(NamedTuple):
-    valid: bool  # whether every rule of the problem holds in the end, and the move budget
+    valid: bool  # whether every rule of the problem holds in the end, and its budgets
     work: int
 
 
@@ -145,7 +145,7 @@ def _propose(
         return u, ALONE, destination(problem, state, u, 2 * kind)
     row = any_of(problem.rules.memberships, u, state) if kind < 12 else NOWHERE
     if row != NOWHERE:
-        return u, ALONE, signed(state.labels[any_of(problem.rules.members, row, state)])
+        return u, ALONE, by_rule(problem, state, row)
     return u, ALONE, any_choice(problem, state, u)
 
 

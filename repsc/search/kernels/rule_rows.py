@@ -12,8 +12,8 @@ from repsc.constraints.counts import AT_MOST, SKEW, SUPPORT
 from repsc.jit.decorators import inlined, signed, tight_kernel
 from repsc.search.kernels.links import NO_TABLE, Links, amount_of, direction, length_of, table_offsets
 
-# The columns of RuleRows.rows. Up to TOLERATED, a violation is a cost; beyond it, a breach.
-TABLE, SIZE, TERM, MAP, BOUND, TOLERATED = range(6)
+# The columns of RuleRows.rows. Up to TOLERATED, a violation is a cost; beyond it, a breach. GOAL is 0 for a hard rule.
+TABLE, SIZE, TERM, MAP, BOUND, TOLERATED, GOAL = range(7)
 # AT_MOST, with a bound that follows each cluster's share.
 CEILING = max(AT_MOST, SKEW, SUPPORT) + 1
 ANY_VIOLATION = 2**31 - 1
@@ -29,10 +29,13 @@ UNCOUNTED = -1
 class RuleRows(NamedTuple):
     members: Links  # per row, its units, with int64 amounts
     memberships: Links  # the same, per unit
-    rows: np.ndarray  # int32 (rows, 6)
+    rows: np.ndarray  # int32 (rows, 7)
     weights: np.ndarray  # per row, the rank of a tolerated violation against those of other rows
+    prices: np.ndarray  # per row, what a violation adds to the cut. Such a row has no weight, and tolerates any
+    has_preferences: bool
     place_of: np.ndarray  # int32 (maps, k + 1): each cluster's place or UNCOUNTED; label k stands for no cluster
     place_counts: np.ndarray  # per map
+    preferred: Links  # per map, the clusters that the members of its rows would rather be in, if it has any
     shares: np.ndarray  # per cluster
 
     def with_members(self, members: sp.sparray) -> "RuleRows":
@@ -42,8 +45,26 @@ class RuleRows(NamedTuple):
 
     def tolerating(self, violations: np.ndarray) -> "RuleRows":
         rows = self.rows.copy()
-        rows[:, TOLERATED] = violations
+        rows[:, TOLERATED] = np.where(self.prices > 0, ANY_VIOLATION, violations)
         return self._replace(rows=rows)
+
+    @property
+    def goals(self) -> np.ndarray:
+        """Per row, whether it yields to the hard rules."""
+        return self.rows[:, GOAL] > 0
+
+    @property
+    def ceilings(self) -> np.ndarray:
+        return self.rows[:, TERM] == CEILING
+
+    @property
+    def tolerated(self) -> np.ndarray:
+        return self.rows[:, TOLERATED]
+
+    @property
+    def broken_maxima(self) -> np.ndarray:
+        """Per row, whether it is a hard maximum that best effort leaves passed."""
+        return (self.rows[:, TERM] == AT_MOST) & (self.tolerated > 0) & ~self.goals
 
     def units_of(self, chosen: np.ndarray) -> np.ndarray:
         """The units of the rows where the boolean `chosen` holds, with repeats."""
@@ -93,7 +114,10 @@ def place_violation(rules: RuleRows, row: int, place: int, total: int) -> int:
 
 @inlined
 def _skew_violation(rules: RuleRows, tallies: Tallies, row: int, source: int, target: int, flow: int) -> int:
-    """The members beyond the emptiest place's count plus the bound, after `flow` has gone from source to target."""
+    """The members beyond the emptiest place's count plus the bound, after `flow` has gone from source to target.
+
+    A price is only for those in the fullest place.
+    """
     offset = signed(rules.rows[row, TABLE])
     places = rules.place_counts[rules.rows[row, MAP]]
     least, violation = signed(rules.rows[row, SIZE]), 0
@@ -101,7 +125,8 @@ def _skew_violation(rules: RuleRows, tallies: Tallies, row: int, source: int, ta
         least = min(least, tallies.totals[offset + place] + flow * direction(place, source, target))
     for place in range(places):
         total = tallies.totals[offset + place] + flow * direction(place, source, target)
-        violation += max(total - least - rules.rows[row, BOUND], 0)
+        above = max(total - least - rules.rows[row, BOUND], 0)
+        violation = max(violation, above) if rules.prices[row] else violation + above
     return violation
 
 
@@ -149,10 +174,11 @@ def _split(rules: RuleRows, tallies: Tallies, row: int, change: int) -> tuple[in
 @inlined
 def rule_change(
     rules: RuleRows, tallies: Tallies, labels: np.ndarray, u: int, v: int, a: int, b: int
-) -> tuple[float, float, int]:
-    """What u's move from a to b, and v's back unless v is negative, add to breaches and to tolerated violations."""
+) -> tuple[float, float, float, int]:
+    """What u's move from a to b, and v's back unless v is negative, add to breaches, violations and prices."""
     mine = rules.memberships
-    breach, violation, work = 0.0, 0.0, 0
+    breach = violation = price = 0.0
+    work = 0
     for turn in range(1 + (v >= 0)):
         unit = v if turn else u
         for position in range(mine.starts[unit], mine.starts[unit + 1]):
@@ -165,13 +191,15 @@ def rule_change(
             work += spent
             if change:
                 beyond, within = _split(rules, tallies, row, change)
-                breach, violation = breach + tallies.penalty[row] * beyond, violation + within
-    return breach, violation, work
+                breach += tallies.penalty[row] * beyond
+                violation += within
+                price += rules.prices[row] * change
+    return breach, violation, price, work
 
 
 @inlined
 def tally_move(rules: RuleRows, tallies: Tallies, labels: np.ndarray, u: int, a: int, b: int) -> tuple[int, float, int]:
-    """Updates the tallies for a move that the labels do not show yet. Returns as `rule_change`, without penalties."""
+    """Updates the tallies for a move that the labels do not show yet. Returns the breach, violation and work."""
     mine = rules.memberships
     breach, violation, work = 0, 0.0, 0
     for position in range(mine.starts[u], mine.starts[u + 1]):
@@ -206,7 +234,7 @@ def arrives_above(rules: RuleRows, tallies: Tallies, labels: np.ndarray, u: int,
     mine = rules.memberships
     for position in range(mine.starts[u], mine.starts[u + 1]):
         row = signed(mine.items[position])
-        if rules.rows[row, TERM] == AT_MOST and rules.rows[row, TOLERATED]:
+        if rules.rows[row, TERM] == AT_MOST and rules.rows[row, TOLERATED] and not rules.rows[row, GOAL]:
             p, q = signed(rules.place_of[rules.rows[row, MAP], a]), signed(rules.place_of[rules.rows[row, MAP], b])
             total = totals_in(rules, tallies, labels, row, p, q)[1] + mine.amounts[position] * (p != q)
             if place_violation(rules, row, q, total):

@@ -11,12 +11,12 @@ from repsc.jit.decorators import inlined, prefetch, signed, tight_kernel, unsign
 from repsc.jit.threads import parallel_map, spans
 from repsc.search.kernels.links import NO_TABLE, amounts_in, value_at
 from repsc.search.kernels.problem import COPIES, KIND, SIZE, SPREAD, TABLE, SearchProblem, permitted
-from repsc.search.kernels.rule_rows import TOLERATED, Tallies
+from repsc.search.kernels.rule_rows import Tallies
 from repsc.search.kernels.traffic import add_up_row_cut
 
-# The entries of State.totals. COSTS is what SearchProblem.costs charges beyond each unit's least. BREACH counts
-# misplaced units and the rules' violations beyond what is tolerated, VIOLATION weighs those within it, and OUTSIDE the
-# members outside State.windows.
+# The entries of State.totals. CUT includes the prices of rules. COSTS is what SearchProblem.costs charges beyond each
+# unit's least. BREACH counts misplaced units and the rules' violations beyond what is tolerated, VIOLATION weighs those
+# within it, and OUTSIDE the members outside State.windows.
 CUT, EXCESS, DEFICIT, MOVES, COSTS, BREACH, VIOLATION, OUTSIDE = range(8)
 # From this size of problem, adding up is worth a second thread.
 _THREADED = 1_000_000
@@ -29,6 +29,7 @@ class State(NamedTuple):
     deviations: np.ndarray  # the tables of SearchProblem.rows: twice the members in a cluster, less `middle`
     loads: np.ndarray  # int64 (k, resources)
     totals: np.ndarray
+    moved: np.ndarray  # int64: the use of each of SearchProblem.budgets
     load_penalty: np.ndarray  # (k, resources): what one unit of load out of bounds costs
     tallies: Tallies  # of SearchProblem.rules
     window_penalty: np.ndarray  # per row: what one member outside its window costs
@@ -49,6 +50,7 @@ class State(NamedTuple):
             deviations=deviations,
             loads=loads,
             totals=np.zeros(OUTSIDE + 1),
+            moved=problem.budgets.used(labels),
             load_penalty=np.tile(_nodes_per_load(problem, loads), (problem.k, 1)),
             tallies=Tallies.of(problem.rules, labels),
             window_penalty=np.ones(len(problem.rows)),
@@ -56,9 +58,10 @@ class State(NamedTuple):
             random=np.array([seed], np.uint64),
         )
         _add_up(problem, state)
-        tolerated = np.minimum(state.tallies.violations, problem.rules.rows[:, TOLERATED])
+        tolerated = np.minimum(state.tallies.violations, problem.rules.tolerated)
         state.totals[BREACH] += (state.tallies.violations - tolerated).sum()
         state.totals[VIOLATION] = (tolerated * problem.rules.weights).sum()
+        state.totals[CUT] += (state.tallies.violations * problem.rules.prices).sum()
         return state
 
     def keeps_rules(self, problem: SearchProblem) -> bool:
@@ -66,7 +69,10 @@ class State(NamedTuple):
         return not self.totals[BREACH] and not misfit(problem, self.loads).any()
 
     def is_valid(self, problem: SearchProblem) -> bool:
-        return self.keeps_rules(problem) and self.totals[MOVES] <= problem.budget
+        return self.keeps_rules(problem) and self.keeps_budgets(problem)
+
+    def keeps_budgets(self, problem: SearchProblem) -> bool:
+        return self.totals[MOVES] <= problem.budget and bool((self.moved <= problem.budgets.most).all())
 
 
 def _add_up(problem: SearchProblem, state: State) -> None:

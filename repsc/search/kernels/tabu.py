@@ -18,6 +18,7 @@ from repsc.search.kernels.moves import (
     add_change,
     commit,
     evaluate,
+    is_overdrawn,
     outside_of,
     overload_change,
     running_score,
@@ -25,7 +26,7 @@ from repsc.search.kernels.moves import (
 from repsc.search.kernels.problem import SearchProblem
 from repsc.search.kernels.proposals import below
 from repsc.search.kernels.rule_rows import TOLERATED
-from repsc.search.kernels.state import BREACH, CUT, DEFICIT, EXCESS, MOVES, State
+from repsc.search.kernels.state import BREACH, CUT, DEFICIT, EXCESS, State
 from repsc.search.kernels.windows import refit
 
 # Per step. Penalties settle where a bound is broken about one step in three. Those of the sets are remembered longer.
@@ -107,7 +108,7 @@ def _sets_a_record(
 ) -> bool:
     """For a move that leaves no overload. `after` is scratch."""
     totals = state.totals
-    if totals[BREACH] or change.rule_cost > 0 or totals[MOVES] + change.moves > problem.budget or change.outside > 0:
+    if totals[BREACH] or change.rule_cost > 0 or change.overdrawn or change.outside > 0:
         return False
     for index in range(len(totals)):
         after[index] = totals[index]
@@ -144,7 +145,7 @@ def tabu_search(
         if oscillation.balance:
             misses = refit(problem, state, oscillation.balance, _RISE, _SET_FALL, memory.counts)
             work += len(problem.members.items)
-        overdrawn = totals[MOVES] > problem.budget
+        overdrawn = is_overdrawn(problem, state)
         now = running_score(totals, goal, misses)
         if step == 1 or (now < record and not (overload or overdrawn or totals[BREACH])):
             record, found_at = now, work

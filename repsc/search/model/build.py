@@ -6,19 +6,20 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
-from repsc.constraints.rules import NOWHERE, Rules
+from repsc.constraints.rules import NOWHERE, TOLERANCE, Rules
 from repsc.graphs.graph import Graph
+from repsc.graphs.places import pair_keys
 from repsc.graphs.rows import Rows
 from repsc.graphs.traffic import Traffic
 from repsc.jit.threads import cached_property
 from repsc.objectives.objective import Tier
 from repsc.problem import Problem
+from repsc.search.kernels.budgets import Budgets
 from repsc.search.kernels.domains import Domains
 from repsc.search.kernels.links import Links, Tiers
 from repsc.search.kernels.problem import COPIES, GATHER, KIND, NO_BUDGET, SIZE, SPREAD, TRAFFIC, SearchProblem
-from repsc.search.kernels.rule_rows import CEILING, TERM, TOLERATED
 from repsc.search.model.counting import rule_rows
-from repsc.search.model.load_bounds import LoadBounds
+from repsc.search.model.load_bounds import LoadBounds, whole_amounts
 
 # Whole-numbered weights keep running totals exact, and make the scale of G's weights irrelevant.
 _TOTAL_WEIGHT = 2**29
@@ -27,6 +28,8 @@ _LARGEST_EXPANDED_GROUP = 12
 _MOVE_COSTS = 1e-3, 1e4
 _LEAST_GAIN = 1e-3  # in mean weights per node
 _HIGHEST_PRICE = 1e3  # times all weight, so that no gain pays it
+# Under a budget in a resource, what any move spends beside its demand, in usual moves. It favours fewer moves.
+_LEAST_SPENDING = 0.1
 
 
 def _parts_by_component(sets: Rows, rules: Rules) -> tuple[Rows, np.ndarray]:
@@ -65,9 +68,8 @@ class Model:
 
     @cached_property
     def soft_rows(self) -> np.ndarray:
-        """Per counting rule, whether it is a goal: a ceiling, or a need that best effort lets give way."""
-        rows = self.problem.rules.rows
-        return (rows[:, TERM] == CEILING) | (rows[:, TOLERATED] > 0)
+        """Per counting rule, whether it is a ceiling, a preference, or a need that best effort lets give way."""
+        return self.problem.rules.goals | (self.problem.rules.tolerated > 0)
 
     @cached_property
     def previous_loads(self) -> np.ndarray:
@@ -125,6 +127,7 @@ def model_of(request: Problem) -> Model:
     ones = np.ones(len(members.items), np.int32)
     bounds = LoadBounds.of(request, with_unplaced=with_unplaced)
     unit_of, ties = _units(rules)
+    previous = Links.of(sp.coo_array((np.ones(len(placed), np.int32), (placed, rules.previous[placed])), (n, k)))
     problem = SearchProblem(
         k=k,
         unplaced=k - 1 if with_unplaced else NOWHERE,
@@ -137,10 +140,11 @@ def model_of(request: Problem) -> Model:
         calls=Links.of(sp.block_diag([silent, calls[talking][:, talking]]), np.float64),
         tiers=_tiers(rules, terms.tiers, k),
         shares=shares,
-        rules=rule_rows(rules, shares, terms, ties),
+        rules=rule_rows(rules, shares, terms, ties, pair_weight),
         domains=_domains(rules, k, unit_of),
-        previous=Links.of(sp.coo_array((np.ones(len(placed), np.int32), (placed, rules.previous[placed])), (n, k))),
+        previous=previous,
         budget=float(rules.max_moves) if rules.max_moves is not None and rules.max_moves < len(placed) else NO_BUDGET,
+        budgets=Budgets.none(previous),
         costs=Links.blank(n, np.float64),
         move_price=0.0,
         move_costs=np.clip(np.broadcast_to(terms.move_costs, n), *_MOVE_COSTS),
@@ -152,8 +156,26 @@ def model_of(request: Problem) -> Model:
         upper=bounds.upper,
     )
     problem = problem.contracted(unit_of) if rules.together.length else problem.with_tables()
-    problem = _with_costs(problem, request, unit_of)
+    problem = _with_costs(problem._replace(budgets=_budgets(problem, rules, unit_of)), request, unit_of)
     return Model(request, problem, bounds.capacity, bounds.whole, bounds.offered, unit_of)
+
+
+def _budgets(problem: SearchProblem, rules: Rules, unit_of: np.ndarray) -> Budgets:
+    """Without the resources of which everything may move."""
+    running = np.flatnonzero(rules.previous != NOWHERE)
+    most = rules.budgets * (1 + TOLERANCE / 2)
+    bounded = np.flatnonzero(np.isfinite(most))
+    bounded = bounded[rules.demand[:, bounded][running].sum(axis=0) > most[bounded]]
+    if not len(bounded):
+        return problem.budgets
+    by_node, scaled = whole_amounts(rules.demand[:, bounded][running])
+    entry = np.unique(pair_keys(unit_of[running], rules.previous[running]), return_inverse=True)[1]
+    demand = np.zeros((len(problem.previous.items), len(bounded)), np.int64)
+    np.add.at(demand, entry, by_node)
+    most, nodes = scaled(most[bounded]), problem.previous.amounts
+    shares = np.minimum(demand / np.maximum(most, 1), 1).sum(axis=1) + nodes / max(problem.budget, 1)
+    spending = problem.previous._replace(amounts=shares / shares.sum() * len(running) + _LEAST_SPENDING * nodes)
+    return Budgets(spending, demand, most, len(running) / demand.sum(axis=0))
 
 
 def _with_costs(problem: SearchProblem, request: Problem, unit_of: np.ndarray) -> SearchProblem:
