@@ -25,6 +25,7 @@ from repsc.objectives.natural_sizes import NaturalSizes, natural_bounds
 from repsc.objectives.objective import Objective, Terms
 from repsc.objectives.packing import Packing
 from repsc.objectives.pools import Pools, pools_of
+from repsc.objectives.preferences import Preferences
 from repsc.objectives.rivals import Rivals
 from repsc.objectives.spread import Spread
 
@@ -36,6 +37,7 @@ OBJECTIVES: tuple[type[Objective], ...] = (
     NaturalSizes,
     Packing,
     Cut,
+    Preferences,
     Spread,
     MovePrice,
 )

@@ -6,6 +6,7 @@ from itertools import chain
 import numpy as np
 
 from repsc.constraints.capacity import shortage
+from repsc.constraints.counts import AT_MOST, HARD, Counts, weights_of
 from repsc.constraints.lookup import Lookup
 from repsc.constraints.rules import NOWHERE, Bar, Mask, Rule, Rules
 from repsc.contract.entries import AllowedEntry
@@ -19,16 +20,10 @@ _POOLS_CHECKED = 64  # of the most used classes, for room
 
 
 def read_mask(entries: Sequence[AllowedEntry], lookup: Lookup) -> Mask:
-    """Sets of clusters are bits of Python integers here, which intersect quickly and take an eighth of the room."""
+    """Of the entries without a weight."""
     k, nodes = len(lookup.cluster_names), lookup.rows("allowed", [entry.nodes for entry in entries], ".nodes")
     everywhere = (1 << k) - 1
-    by_spelling: dict[str, int] = {}
-    entries_of: dict[int, list[int]] = {}
-    for row, entry in enumerate(entries):
-        if (spelling := repr((entry.labels, entry.clusters))) not in by_spelling:
-            by_spelling[spelling] = _matching(entry, f"allowed[{row}]", lookup)
-            _check_cells(len(by_spelling) // 8, k)
-        entries_of.setdefault(by_spelling[spelling], []).append(row)
+    entries_of = _by_clusters(entries, weights_of(entries) == HARD, lookup)
     class_of = np.zeros(len(lookup.nodes), np.int32)
     sets = [everywhere]
     known = {everywhere: 0}
@@ -42,12 +37,29 @@ def read_mask(entries: Sequence[AllowedEntry], lookup: Lookup) -> Mask:
         _check_cells(len(sets) // 8, k)
         class_of[members] = np.array([known[each] for each in narrowed], np.int32)[which]
     used = sorted({0, *np.flatnonzero(np.bincount(class_of)).tolist()}, key=sets.__getitem__, reverse=True)
-    _check_cells(len(used), k)
     renumbered = np.zeros(len(sets), np.int32)
     renumbered[used] = np.arange(len(used))
-    packed = np.frombuffer(b"".join(sets[each].to_bytes(-(-k // 8), "little") for each in used), np.uint8)
-    allowed = np.unpackbits(packed.reshape(len(used), -1), axis=1, count=k, bitorder="little").view(bool)
-    return Mask(renumbered[class_of], allowed)
+    return Mask(renumbered[class_of], _unpacked([sets[each] for each in used], k))
+
+
+def _by_clusters(entries: Sequence[AllowedEntry], chosen: np.ndarray, lookup: Lookup) -> dict[int, list[int]]:
+    """The chosen entries under their sets of clusters. Those are bits, which intersect quickly and take little room."""
+    by_spelling: dict[str, int] = {}
+    entries_of: dict[int, list[int]] = {}
+    for row in np.flatnonzero(chosen).tolist():
+        entry = entries[row]
+        if (spelling := repr((entry.labels, entry.clusters))) not in by_spelling:
+            by_spelling[spelling] = _matching(entry, f"allowed[{row}]", lookup)
+            _check_cells(len(by_spelling) // 8, len(lookup.cluster_names))
+        entries_of.setdefault(by_spelling[spelling], []).append(row)
+    return entries_of
+
+
+def _unpacked(sets: list[int], k: int) -> np.ndarray:
+    _check_cells(len(sets), k)
+    width = -(-k // 8)
+    packed = np.frombuffer(b"".join(bits.to_bytes(width, "little") for bits in sets), np.uint8)
+    return np.unpackbits(packed.reshape(len(sets), width), axis=1, count=k, bitorder="little").view(bool)
 
 
 def _check_cells(sets: int, k: int) -> None:
@@ -110,7 +122,30 @@ def reach(rules: Rules, rows: Rows, maps: np.ndarray, *, exact: bool = False) ->
 
 
 class Allowed(Rule):
+    """The entries that have to hold are in `Rules.mask`."""
+
     field = "allowed"
+
+    def __init__(self, entries: Sequence[AllowedEntry], lookup: Lookup) -> None:
+        weights = weights_of(entries)
+        entries_of = _by_clusters(entries, weights < HARD, lookup)
+        entries_of.pop((1 << len(lookup.cluster_names)) - 1, None)  # nothing lies outside those
+        rows = np.fromiter(chain.from_iterable(entries_of.values()), np.int64)
+        scopes = np.repeat(np.arange(len(entries_of)), np.fromiter(map(len, entries_of.values()), np.int64))
+        nodes = taken(
+            lookup.rows("allowed", [entry.nodes if entry.weight is not None else () for entry in entries], ".nodes"),
+            rows,
+        )
+        outside = ~_unpacked(list(entries_of), len(lookup.cluster_names))
+        # A row for each node, with room for none of it outside.
+        entry = nodes.owners()
+        singly = Rows(np.arange(len(entry) + 1), nodes.items)
+        self._counts = Counts.of(
+            AT_MOST, singly, 0, 0, weight=weights[rows][entry], scope=scopes[entry], eligible=outside
+        )
+
+    def counts(self, rules: Rules) -> Iterator[Counts]:
+        yield self._counts
 
     def refusals(self, rules: Rules) -> Iterator[str]:
         class_of, allowed = rules.mask

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from repsc.contract.entries import AllowedEntry, LimitEntry, NearEntry
 from repsc.graphs.places import ranks, taken
 from repsc.graphs.rows import Rows
 
@@ -16,6 +17,10 @@ from repsc.graphs.rows import Rows
 AT_MOST, SKEW, SUPPORT = range(3)
 HARD = np.inf  # the weight of a row that has to hold
 _COLUMNS = "term", "topology", "bound", "on_arrival", "weight"
+
+
+def weights_of(entries: Iterable[AllowedEntry | LimitEntry | NearEntry]) -> np.ndarray:
+    return np.array([HARD if entry.weight is None else entry.weight for entry in entries], np.float64)
 
 
 class Counts(NamedTuple):

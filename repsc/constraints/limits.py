@@ -6,7 +6,7 @@ import numpy as np
 
 from repsc.constraints.allowed import reach
 from repsc.constraints.caps import Caps
-from repsc.constraints.counts import AT_MOST, SKEW, Counts
+from repsc.constraints.counts import AT_MOST, HARD, SKEW, Counts, weights_of
 from repsc.constraints.lookup import Lookup
 from repsc.constraints.rules import Bar, Rule, Rules
 from repsc.constraints.timeline import Timeline
@@ -25,25 +25,27 @@ class Limits(Rule):
     def __init__(self, entries: Sequence[LimitEntry], lookup: Lookup) -> None:
         maps = lookup.maps("limits[{}].per", [entry.per for entry in entries])
         members = lookup.rows("limits", [entry.nodes for entry in entries], ".nodes")
-        most = np.array([_NONE if entry.max is None else entry.max for entry in entries])
+        self._weights = weights_of(entries)
+        self._stated_most = np.array([_NONE if entry.max is None else entry.max for entry in entries])
+        self._stated_skew = np.array([_NONE if entry.max_skew is None else entry.max_skew for entry in entries])
+        # Only `counts` sees the bounds of a preference.
+        most = np.where(self._weights == HARD, self._stated_most, _NONE)
+        self._skew = np.where(self._weights == HARD, self._stated_skew, _NONE)
         self._caps = Caps(members, maps, most, np.array([entry.count_copies for entry in entries]))
-        self._skew = np.array([_NONE if entry.max_skew is None else entry.max_skew for entry in entries])
         self._on_arrival = np.array([entry.skew_on_arrival for entry in entries])
         self._reached: tuple[np.ndarray, np.ndarray, np.ndarray] | None = None
 
     def counts(self, rules: Rules) -> Iterator[Counts]:
         """Without the bounds that a list is too short to break."""
-        members, maps, most, counts_copies = self._caps
+        members, maps, _, counts_copies = self._caps
+        most, skew, weights = self._stated_most, self._stated_skew, self._weights
         scope, eligible, widths = self._reach(rules)
         peaks = members.sizes() * np.where(maps, 2, 1)  # a node that moves within a zone is there twice
-        kept = most < np.where(counts_copies, peaks, members.sizes())
-        yield Counts.of(
-            AT_MOST, members.select(kept), maps[kept], most[kept], on_arrival=(counts_copies & (maps > 0))[kept]
-        )
+        caps = Counts.of(AT_MOST, members, maps, most, on_arrival=counts_copies & (maps > 0), weight=weights)
+        yield caps.where(most < np.where(counts_copies, peaks, members.sizes()))
         peaks = np.where(self._on_arrival & bool(rules.live_moves), peaks, members.sizes())
-        kept = (self._skew < peaks) & (widths > 1)
-        rows = members.select(kept), maps[kept], self._skew[kept]
-        yield Counts.of(SKEW, *rows, scope=scope[kept], on_arrival=self._on_arrival[kept], eligible=eligible)
+        skews = Counts.of(SKEW, members, maps, skew, on_arrival=self._on_arrival, weight=weights, scope=scope)
+        yield skews._replace(eligible=eligible).where((skew < peaks) & (widths > 1))
 
     def refusals(self, rules: Rules) -> Iterator[str]:
         sizes = self._caps.members.sizes()
@@ -125,7 +127,8 @@ class Limits(Rule):
     def _reach(self, rules: Rules) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Per row its scope, per scope the places that count, and per row their number."""
         if self._reached is None:
-            scope, eligible = reach(rules, self._caps.members, self._caps.maps, exact=bool(self._skew.min() != _NONE))
+            has_skew = bool(self._stated_skew.min() != _NONE)
+            scope, eligible = reach(rules, self._caps.members, self._caps.maps, exact=has_skew)
             self._reached = scope, eligible, eligible.sum(axis=1)[scope]
         return self._reached
 

@@ -6,13 +6,14 @@ import numpy as np
 
 from repsc.constraints.allowed import reach
 from repsc.constraints.apart import Apart
-from repsc.constraints.counts import SUPPORT, Counts
+from repsc.constraints.counts import HARD, SUPPORT, Counts, weights_of
 from repsc.constraints.lookup import Lookup
 from repsc.constraints.rules import NOWHERE, Rule, Rules
 from repsc.constraints.timeline import Timeline
 from repsc.contract.entries import NearEntry
 from repsc.errors import quote
 from repsc.graphs.places import Tally, pair_keys, positions_of, taken
+from repsc.graphs.rows import Rows, starts_of
 
 _PROOF_STEPS = 5_000_000  # beyond so many, a proof is not quick, and is left to the search
 
@@ -24,14 +25,17 @@ class Near(Rule):
 
     def __init__(self, entries: Sequence[NearEntry], lookup: Lookup) -> None:
         self._maps = lookup.maps("near[{}].per", [entry.per for entry in entries])
-        self._needy = lookup.rows("near", [entry.nodes for entry in entries], ".nodes")
+        needy = lookup.rows("near", [entry.nodes for entry in entries], ".nodes")
         self._any_of = lookup.rows("near", [entry.any_of for entry in entries], ".any_of")
+        weights = weights_of(entries)
+        self._counts = Counts.of(SUPPORT, self._any_of, self._maps, 1, needy=needy, weight=weights)
+        # Only `counts` sees the needs of a preference.
+        self._needy = Rows(starts_of(needy.sizes() * (weights == HARD)), needy.select(weights == HARD).items)
         self._row = self._needy.owners()
         self._is_listed = Tally.of(self._any_of, self._any_of.items).at(self._row, self._needy.items)
 
     def counts(self, rules: Rules) -> Iterator[Counts]:
-        kept = self._needy.sizes() > 0
-        yield Counts.of(SUPPORT, self._any_of.select(kept), self._maps[kept], 1, needy=self._needy.select(kept))
+        yield self._counts.where(self._counts.needy.sizes() > 0)
 
     def refusals(self, rules: Rules) -> Iterator[str]:
         for need in np.flatnonzero(self._others() == 0)[:1]:

@@ -10,6 +10,14 @@ Flow = Annotated[
     tuple[NodeId, NodeId, Amount], Strict(False), one_message('two names and a weight from 0, like ["web", "db", 5]')
 ]
 
+Weight = Annotated[
+    Amount | None,
+    Field(
+        description="Makes the entry a preference. Each node that breaks it, or step of skew, costs so much in the "
+        "units of G's weights."
+    ),
+]
+
 
 class Cluster(Model):
     """A named cluster, such as a machine."""
@@ -31,7 +39,7 @@ class Cluster(Model):
 
 
 class AllowedEntry(Model):
-    """Where some nodes may be. Every entry that names a node holds."""
+    """Where some nodes may be. Every entry that names a node applies."""
 
     nodes: list[NodeId]
     """The nodes that it restricts."""
@@ -39,6 +47,7 @@ class AllowedEntry(Model):
     """For each label, the values of which a cluster must have one."""
     clusters: list[ClusterName] | None = None
     """The clusters, by name. With `labels`, a cluster must pass both."""
+    weight: Weight = None
 
     @model_validator(mode="after")
     def _check_choice(self) -> "AllowedEntry":
@@ -62,6 +71,7 @@ class LimitEntry(Model):
     """The most by which the fullest place may pass the emptiest, among places where one of the nodes is allowed."""
     skew_on_arrival: bool = True
     """Under `live_moves`, whether a moving node counts twice in `max_skew`. If not, only each wave's end counts."""
+    weight: Weight = None
 
     @model_validator(mode="after")
     def _check_choice(self) -> "LimitEntry":
@@ -79,6 +89,7 @@ class NearEntry(Model):
     """The nodes that will do. A node does not count for itself."""
     per: str | None = None
     """The label whose value they must share, such as `zone`. Left out, they share a cluster."""
+    weight: Weight = None
 
 
 class DisruptionEntry(Model):

@@ -123,7 +123,7 @@ class Options(Model):
     move_costs: dict[str, Price] | None = None
     """Multiplies what a node's move has to earn. A missing entry is 1."""
     mend_only: Annotated[bool, NEEDS_SEARCH] = False
-    """Only the moves that hard rules, ceilings and `load` need, and as few as can be found."""
+    """Only the moves that hard rules, `failover`, ceilings, strong preferences and `load` need, and few of them."""
     best_effort: bool = False
     """Answer where the rules cannot all hold, and list what stays broken or unplaced."""
     priorities: dict[str, Annotated[float, Field(ge=-1e100, le=1e100)]] | None = None
@@ -181,6 +181,8 @@ class Options(Model):
         """The first field that rules them out, and what to write instead."""
         if self.has_capacities:
             return "capacities; leave those out, as the graph decides the sizes"
+        if self.has_preferences:
+            return "a weight on a rule; leave it out to make the rule hard"
         if self.rivals:
             return "rivals; list the nodes that must not meet in apart"
         for remedy, names in _NEED_EVEN_SIZES.items():
@@ -199,6 +201,12 @@ class Options(Model):
     @property
     def has_capacities(self) -> bool:
         return any(cluster.limited for cluster in self.clusters or ())
+
+    @property
+    def has_preferences(self) -> bool:
+        return any(
+            entry.weight is not None for entries in (self.allowed, self.limits, self.near) for entry in entries or ()
+        )
 
     @property
     def has_rivals(self) -> bool:

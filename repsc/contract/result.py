@@ -13,7 +13,7 @@ from pydantic.json_schema import SkipJsonSchema
 
 from repsc.contract.fields import ClusterName
 
-Reason = Literal["rule", "crowding", "collision", "load", "spread", "traffic", "room"]
+Reason = Literal["rule", "failover", "crowding", "collision", "preference", "load", "spread", "traffic", "room"]
 Absent = SkipJsonSchema[None]  # on the wire the field is left out, and never null
 Later = SkipJsonSchema[str]  # a word that a later release has added
 
@@ -75,6 +75,8 @@ class Metrics(Model):
     """The same, divided by its volume."""
     modularity: float | Absent = _optional()
     """Newman's, of G."""
+    penalty: float | Absent = _optional()
+    """Where a rule has a `weight`: what the unmet preferences cost in all."""
 
 
 class ClusterSummary(Model):
@@ -116,9 +118,9 @@ class Move:
     start_order: int = Field(default_factory=int, exclude_if=not_)
     """Left out, it is 0. A node starts once those of its wave with a lower one have, as it must be `near` them."""
     reason: Reason | Later | Absent = _optional()
-    """Why it moves. `rule`: it broke a hard one. `crowding`: its group was above a ceiling. `collision`: it leaves a
-    rival. `load`: to even or pack the load. `spread`: less excess. `traffic`: less cut. `room`: it makes way for
-    another."""
+    """Why it moves. `rule`: it broke a hard one. `failover`: to leave room for a failure. `crowding`: its group was
+    above a ceiling. `collision`: it leaves a rival. `preference`: a rule with a weight. `load`: to even or pack the
+    load. `spread`: less excess. `traffic`: less cut. `room`: it makes way for another."""
 
 
 @dataclass(frozen=True, slots=True, config=_CONFIG)

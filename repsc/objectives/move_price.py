@@ -7,6 +7,7 @@ import numpy as np
 
 from repsc.constraints.lookup import Lookup
 from repsc.contract.request import Options
+from repsc.evaluation.counts import violations
 from repsc.graphs.graph import Graph
 from repsc.graphs.places import NOWHERE, Tally
 from repsc.graphs.traffic import Traffic, routed
@@ -30,13 +31,16 @@ class MovePrice(Objective):
         self._move_costs[lookup.keys("move_costs", given)] = list(given.values())
 
     def add_terms(self, problem: "Problem", terms: Terms) -> None:
+        rules = problem.rules
         terms.move_costs = self._move_costs
         if problem.options.previous:
             terms.usual_min_gain = _usual_min_gain(problem.graph, terms.traffic)
             terms.min_gain = terms.usual_min_gain if self._min_gain is None else self._min_gain
         if problem.options.previous and self._min_gain is None:
             # Heavy links that are local already must not raise the price above all that is left to gain.
-            affordable = _SHARE_OF_A_LINK * _heaviest_cut_link(problem, terms.traffic)
+            unmet = [each.weight[violations(rules, each, rules.previous) > 0] for each in terms.priced_counts]
+            heaviest = np.max(np.concatenate([[_heaviest_cut_link(problem, terms.traffic)], *unmet]))
+            affordable = _SHARE_OF_A_LINK * heaviest
             total = problem.graph.degrees.sum() / 2 + terms.traffic.weight.sum()
             price = terms.min_gain * total / len(problem.nodes)
             terms.price_factor = affordable / price if 0 < affordable < price else 1.0
