@@ -13,7 +13,8 @@ from repsc.contract.request import Options
 from repsc.errors import RepscError, RepscWarning, TooLargeError, quote, quote_some
 
 COUNT = "count"
-MAX_RESOURCES = 64
+MAX_RESOURCES = 1024
+MAX_AMOUNTS = 64_000_000  # resources times nodes and clusters
 
 Amounts = dict[str, float]
 
@@ -24,8 +25,10 @@ def read_resources(
     """The resources, what each node needs of them, and what each cluster has."""
     demanded = set().union(*demands.values())
     resources = sorted(demanded.union(*capacities))
-    if len(resources) > MAX_RESOURCES:
-        raise TooLargeError(f"demands and capacities name {len(resources):,} resources; the most is {MAX_RESOURCES}.")
+    # Any problem may have 64.
+    most = int(np.clip(MAX_AMOUNTS // (len(lookup.nodes) + len(lookup.cluster_names)), 64, MAX_RESOURCES))
+    if len(resources) > most:
+        raise TooLargeError(f"demands and capacities name {len(resources):,} resources; the most is {most:,}.")
     if COUNT in demanded:
         node = next(node for node, needs in demands.items() if COUNT in needs)
         raise RepscError(f'demands[{quote(node)}] has "count", which is always 1 for a node; use another name.')

@@ -11,6 +11,7 @@ from repsc.constraints.closed import Closed
 from repsc.constraints.disruptions import Disruptions, HalfGroups
 from repsc.constraints.limits import Limits
 from repsc.constraints.lookup import Lookup
+from repsc.constraints.moved_demand import MovedDemand
 from repsc.constraints.near import Near
 from repsc.constraints.pinned import Pinned, read_pins
 from repsc.constraints.rules import Rule, Rules
@@ -29,6 +30,7 @@ KINDS: tuple[type[Rule], ...] = (
     Limits,
     Near,
     Budget,
+    MovedDemand,
     HalfGroups,
     Disruptions,
     Arrivals,

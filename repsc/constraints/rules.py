@@ -209,6 +209,10 @@ class Rules:
         """The nodes that left their previous cluster."""
         return np.flatnonzero((self.previous != NOWHERE) & (self.previous != labels))
 
+    def demand_moved(self, labels: np.ndarray) -> np.ndarray:
+        """Per resource."""
+        return self.demand[self.moved(labels)].sum(axis=0, dtype=np.longdouble).astype(np.float64)
+
     def places(self, maps: np.ndarray | int, clusters: np.ndarray) -> np.ndarray:
         """The place of each cluster in its map of `topology`. NOWHERE stays."""
         return np.where(clusters == NOWHERE, NOWHERE, self.topology[maps, clusters])
@@ -219,6 +223,10 @@ class Rules:
 
     def name_budget(self) -> str:
         return " and ".join(rule.field for rule in self.hard if rule.field in ("max_moves", "max_moved"))
+
+    def by_resource(self, amounts: np.ndarray) -> dict[str, float]:
+        # Fourteen digits drop the binary noise of a sum such as 0.1 + 0.2.
+        return {name: float(f"{amount:.14g}") for name, amount in zip(self.resources, amounts.tolist(), strict=True)}
 
     def name_nodes(self, indices: np.ndarray) -> str:
         return quote_some([self.nodes[index] for index in indices[:5].tolist()], total=len(indices))

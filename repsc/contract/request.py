@@ -39,7 +39,7 @@ MOST_AUTO_CLUSTERS = 50
 _NEED_EVEN_SIZES = {
     "leave that out, as the graph decides the sizes": ("imbalance", "demands", "load"),
     "leave that out to cluster afresh, with pinned for the nodes that must stay": (
-        *("previous", "max_moves", "mend_only", "min_gain", "move_costs"),
+        *("previous", "max_moves", "max_moved", "mend_only", "min_gain", "move_costs"),
         *("live_moves", "max_arrivals", "disruptions"),
     ),
     "write the traffic as edges of graph": ("traffic", "traffic_costs"),
@@ -94,6 +94,8 @@ class Options(Model):
     clusters that are gone, are placed freely."""
     max_moves: Annotated[int, Field(ge=0, le=2**63 - 1), WHOLE] | None = None
     """At most so many nodes leave their `previous` cluster. 0 scores today's placement."""
+    max_moved: Annotated[dict[str, Amount] | None, NEEDS_SEARCH] = None
+    """Per resource, the most that the demands of the nodes which leave their `previous` cluster may add up to."""
     traffic: Annotated[list[Flow], CAPPED] | None = None
     """Weight between two groups of R, or nodes, as `["web", "db", 5]`. Calls stay in a cluster where they can."""
     traffic_costs: dict[str, Price] | None = None
@@ -145,6 +147,8 @@ class Options(Model):
             raise ValueError(f"k is {self.k} but clusters lists {len(self.clusters)}; give only one of them")
         if self.max_moves is not None and self.previous is None:
             raise ValueError(f"max_moves is {self.max_moves} but there is no previous to count moves from; give it")
+        if self.max_moved and self.previous is None:
+            raise ValueError("max_moved is given but there is no previous to move from; give it")
         if self.mend_only and self.previous is None:
             raise ValueError("mend_only is true but there is no previous to mend; give it")
         if self.load in ("even", "packed") and not self.has_capacities:

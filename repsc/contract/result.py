@@ -77,6 +77,8 @@ class Metrics(Model):
     """Newman's, of G."""
     penalty: float | Absent = _optional()
     """Where a rule has a `weight`: what the unmet preferences cost in all."""
+    moved: dict[str, float] = _optional(dict)
+    """With `previous`: per resource, what the nodes that move demand in all."""
 
 
 class ClusterSummary(Model):

@@ -1,7 +1,7 @@
 """`min_gain`, `move_costs` and `mend_only`: what a move has to earn."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -44,6 +44,12 @@ class MovePrice(Objective):
             total = problem.graph.degrees.sum() / 2 + terms.traffic.weight.sum()
             price = terms.min_gain * total / len(problem.nodes)
             terms.price_factor = affordable / price if 0 < affordable < price else 1.0
+
+    def metrics(self, problem: "Problem", labels: np.ndarray) -> dict[str, Any]:
+        rules = problem.rules
+        if problem.options.previous is None or not rules.resources:
+            return {}
+        return {"moved": rules.by_resource(rules.demand_moved(labels))}
 
 
 def _usual_min_gain(graph: Graph, traffic: Traffic) -> float:

@@ -85,20 +85,15 @@ class Result:
     def _clusters(self) -> list[dict[str, Any]]:
         rules, options = self.problem.rules, self.problem.options
         columns: dict[str, list] = {"name": rules.cluster_names, "size": rules.sizes(self.labels).tolist()}
-        columns["load"] = self._by_resource(rules.loads(self.labels))
+        columns["load"] = list(map(rules.by_resource, rules.loads(self.labels)))
         if pools := self.problem.pools(self.labels != NOWHERE):
             columns["pool"] = pools.pool.tolist()
-            columns["level"] = self._by_resource(pools.level.round(9))
+            columns["level"] = list(map(rules.by_resource, pools.level.round(9)))
         if options.previous is not None:
             columns["previous_size"] = rules.sizes(rules.previous).tolist()
-            columns["previous_load"] = self._by_resource(rules.previous_loads)
+            columns["previous_load"] = list(map(rules.by_resource, rules.previous_loads))
         clusters = [dict(zip(columns, values, strict=True)) for values in zip(*columns.values(), strict=True)]
         for entry, cluster in zip(clusters, options.clusters or (), strict=False):
             given = {"capacity": cluster.limited, "labels": cluster.labels, "closed": cluster.closed}
             entry |= {field: value for field, value in given.items() if value}
         return clusters
-
-    def _by_resource(self, loads: np.ndarray) -> list[dict[str, float]]:
-        # Fourteen digits drop the binary noise of a sum such as 0.1 + 0.2.
-        resources = self.problem.rules.resources
-        return [{r: float(f"{x:.14g}") for r, x in zip(resources, load, strict=True)} for load in loads.tolist()]

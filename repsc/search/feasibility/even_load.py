@@ -20,6 +20,7 @@ from repsc.search.model.load_bounds import UNBOUNDED
 _PEAK_RATIO = 0.8
 _FLOOR_RATIO = 0.5
 _FINEST = 1e-3
+_BUDGET_PRECISION = 0.01
 # A step that more than this share of the clusters cannot reach is too fine for the demands.
 _MOST_STUCK = 0.25
 # A step's bounds are multiples of this, so that no rounding error tells the ways apart and breaks a tie differently.
@@ -62,6 +63,8 @@ def towards_loads(solution: Solution, evenness: Evenness, repairer: Repairer) ->
     if _fits(aimed, labels):
         return Solution(aimed, labels)
     usual = evenness.at(DEFAULT_IMBALANCE, problem)  # tried at once, before any step
+    if len(problem.budgets.most):
+        labels = _lowest_peak(solution, evenness, repairer)
     labels = _greedy(usual, labels, usual, repairer)
     if not _fits(usual, labels) and repairer.may_swap(problem, labels):
         repaired = repairer.repaired(Solution(usual, labels))
@@ -72,6 +75,27 @@ def towards_loads(solution: Solution, evenness: Evenness, repairer: Repairer) ->
     # The peak comes first, and is free to take any cluster below its floor.
     without_floors = evenness._replace(asked=aimed._replace(lower=problem.lower))
     return _nearest(_nearest(Solution(problem, labels), without_floors, repairer), evenness, repairer, floors=True)
+
+
+def _lowest_peak(solution: Solution, evenness: Evenness, repairer: Repairer) -> np.ndarray:
+    """Bisects for the lowest upper bounds that a budget in a resource reaches.
+
+    Aimed any lower, large units would take the fullest clusters far down, and leave no budget for the next.
+    """
+    problem, labels = solution
+    peaks = evenness._replace(asked=evenness.asked._replace(lower=problem.lower))
+    low = trial = max(evenness.imbalance, DEFAULT_IMBALANCE)
+    high = evenness.imbalance + peaks.distances(peaks.at(0, problem), labels).max()
+    best = labels
+    while high - low > _BUDGET_PRECISION * high:
+        step = peaks.at(trial, problem)
+        found = _greedy(step, labels, step, repairer)
+        if _fits(step, found):
+            high, best = trial, found
+        else:
+            low = trial
+        trial = (low + high) / 2
+    return best
 
 
 def _fits(aimed: SearchProblem, labels: np.ndarray) -> bool:
