@@ -19,6 +19,7 @@ from repsc.graphs.sets import Sets
 from repsc.jit.threads import cached_property
 from repsc.objectives.crowding import Crowding
 from repsc.objectives.cut import Cut
+from repsc.objectives.failover import Failover
 from repsc.objectives.load import Load
 from repsc.objectives.move_price import MovePrice
 from repsc.objectives.natural_sizes import NaturalSizes, natural_bounds
@@ -39,6 +40,7 @@ OBJECTIVES: tuple[type[Objective], ...] = (
     Cut,
     Preferences,
     Spread,
+    Failover,
     MovePrice,
 )
 

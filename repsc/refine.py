@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from threading import Lock
 
 import numpy as np
@@ -56,11 +57,11 @@ class Refiner:
         problem, labels = self._solver.first(start.labels)
         self._goal = self._goal or self._calibrated(problem, start, _PILOT * effort.bound(problem), pilot_seed)
         search = Search(Runner(problem, self._goal, self._temperatures, self._tick), start, effort, rng)
-        best = search.run(labels)
+        best, start_name = self._searched(search, Solution(problem, labels))
         if model.request.options.previous is None:
-            return best.labels, best.start
+            return best, start_name
         rules, previous = model.request.rules, self._solver.previous
-        for wanted, origin in ((best.labels, best.start), (labels, "previous")):
+        for wanted, origin in ((best, start_name), (labels, "previous")):
             plan = self._carried_out(search, wanted)
             if np.array_equal(plan, previous) or any(faults(rules, rules.previous)):
                 return plan, origin
@@ -73,19 +74,29 @@ class Refiner:
         assert self._goal
         return self._goal.score_of(labels)
 
+    def _searched(self, search: Search, solution: Solution) -> tuple[np.ndarray, str]:
+        starts = []
+
+        def step(solution: Solution) -> Solution:
+            found = replace(search, runner=replace(search.runner, problem=solution.problem)).run(solution.labels)
+            starts.append(found.start)
+            return solution._replace(labels=found.labels)
+
+        return self._solver.improved(step, solution), starts[-1]
+
     def _carried_out(self, search: Search, labels: np.ndarray) -> np.ndarray:
         """The best plan towards these labels that can be put in waves, with no move that changes nothing."""
         briefer = search.effort._replace(scale=_RETRY * search.effort.scale)
 
-        def descended(solution: Solution) -> np.ndarray:
+        def descent(solution: Solution) -> Solution:
             state = State.of(*solution)
             search.best_moves_first(solution.problem, state)
-            return state.labels
+            return solution._replace(labels=state.labels)
 
         def searched(solution: Solution) -> np.ndarray:
-            runner = replace(search.runner, problem=solution.problem)
-            return replace(search, runner=runner, effort=briefer).run(solution.labels).labels
+            return self._searched(replace(search, effort=briefer), solution)[0]
 
+        descended = partial(self._solver.improved, descent)
         return LiveMoves(self._solver, descended, searched, self.score_of, Tidier(self._model)).best_from(labels)
 
     def _calibrated(self, problem: SearchProblem, start: Start, work: float, seed: int) -> Goal:

@@ -20,7 +20,7 @@ def refuse_ambiguous(options: Options, nodes: Sequence[Sequence[str]], stated: C
         (("clusters", "demands"), _capacities(options)),
         (("clusters", "k", "previous"), _previous_clusters(options)),
         (("previous",), _previous_nodes(options, nodes)),
-        (("clusters", "allowed", "limits", "near", "traffic_costs"), _labels(options)),
+        (("clusters", "allowed", "limits", "near", "traffic_costs", "failover"), _labels(options)),
     )
     for fields, doubts in checks:
         if stated is None or any(field in stated for field in fields):
@@ -82,6 +82,7 @@ def _previous_nodes(options: Options, nodes: Sequence[Sequence[str]]) -> Iterato
 
 def _labels(options: Options) -> Iterator[str]:
     used = {entry.per for entry in options.limits or ()} | {entry.per for entry in options.near or ()}
+    used.add(options.failover and options.failover.per)
     used = used.union(options.traffic_costs or (), *(entry.labels or () for entry in options.allowed or ()))
     labels = [cluster.labels for cluster in options.clusters or () if cluster.labels]
     for label in sorted(label for label in set().union(*labels) if label in used):

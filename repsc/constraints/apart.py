@@ -74,3 +74,7 @@ class Apart(Rule):
     def _first_two(self, rules: Rules, row: int, places: np.ndarray, place: int) -> str:
         nodes = self.lists.row(row)
         return rules.name_nodes(nodes[places[nodes] == place][:2])
+
+
+def apart_lists(rules: Rules) -> Rows:
+    return next((rule.lists for rule in rules.hard if isinstance(rule, Apart)), Rows.of([]))

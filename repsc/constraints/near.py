@@ -5,7 +5,7 @@ from collections.abc import Iterator, Sequence
 import numpy as np
 
 from repsc.constraints.allowed import reach
-from repsc.constraints.apart import Apart
+from repsc.constraints.apart import apart_lists
 from repsc.constraints.counts import HARD, SUPPORT, Counts, weights_of
 from repsc.constraints.lookup import Lookup
 from repsc.constraints.rules import NOWHERE, Rule, Rules
@@ -111,8 +111,8 @@ class Near(Rule):
     def _kept_apart(self, rules: Rules) -> np.ndarray:
         """The needs for a shared cluster whose node is in an `apart` list with each that could meet them."""
         needs = np.flatnonzero(self._maps[self._row] == 0)
-        apart = next((rule.lists for rule in rules.hard if isinstance(rule, Apart)), None)
-        if apart is None or self._others()[needs].sum() > _PROOF_STEPS:
+        apart = apart_lists(rules)
+        if not apart.length or self._others()[needs].sum() > _PROOF_STEPS:
             return np.empty(0, np.int64)
         n = len(rules.nodes)
         helpers = taken(self._any_of, self._row[needs])

@@ -31,6 +31,8 @@ class Cluster(Model):
     """Text values such as `{"zone": "a"}`, for `allowed` and for the `per` of `limits` and `near`."""
     closed: bool | None = None
     """Whether it takes no node that is not there in `previous`."""
+    price: Amount | None = None
+    """What it costs while it holds a node or is spare. `load: packed` seeks the least total. Give all or none."""
 
     @property
     def limited(self) -> dict[str, float]:
@@ -99,3 +101,10 @@ class DisruptionEntry(Model):
     """The nodes that it counts."""
     max: Annotated[int, Field(ge=1, le=2**31 - 1), WHOLE]
     """At most so many of them move in one wave. To let none move, pin them."""
+
+
+class Failover(Model):
+    """What may be lost at one time."""
+
+    per: str | None = None
+    """The label whose clusters fail together, such as `zone`. Left out, any one cluster may fail."""

@@ -4,7 +4,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import Field, WithJsonSchema, model_validator
 
-from repsc.contract.entries import AllowedEntry, Cluster, DisruptionEntry, Flow, LimitEntry, NearEntry
+from repsc.contract.entries import AllowedEntry, Cluster, DisruptionEntry, Failover, Flow, LimitEntry, NearEntry
 from repsc.contract.fields import (
     CAPPED,
     NEEDS_SEARCH,
@@ -104,7 +104,10 @@ class Options(Model):
     load: Load = "bounded"
     """With capacities. `bounded` fills no resource of a cluster beyond 80%, or 10 points above its level if that is
     higher, unless a hard rule or a ceiling needs it. `any` fills clusters to their capacity. `even` keeps each within
-    `imbalance` of its level. `packed` uses few clusters."""
+    `imbalance` of its level. `packed` uses the fewest clusters, or the cheapest where they have a `price`."""
+    failover: Failover | None = None
+    """Keeps room to start the nodes of any one lost cluster, or zone, on the others, within `allowed` and `apart`.
+    `fragile` lists the places for which no way was found."""
     allowed: Annotated[Annotated[list[AllowedEntry], CAPPED] | None, NEEDS_SEARCH] = None
     """Where nodes may be, by label or by name."""
     limits: Annotated[Annotated[list[LimitEntry], CAPPED] | None, NEEDS_SEARCH] = None
@@ -156,6 +159,8 @@ class Options(Model):
                 f'load is "{self.load}" but no cluster has a capacity; give clusters capacities, or leave load out '
                 "and let imbalance bound the sizes"
             )
+        if self.failover and not self.has_capacities:
+            raise ValueError("failover keeps room for a failure, but no cluster has a capacity; give them capacities")
         if self.refine is False and (needy := self._fields_that_need_search()):
             raise ValueError(f"refine is false, but only refinement can honour {', '.join(needy)}; leave refine out")
         return self

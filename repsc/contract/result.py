@@ -79,6 +79,8 @@ class Metrics(Model):
     """Where a rule has a `weight`: what the unmet preferences cost in all."""
     moved: dict[str, float] = _optional(dict)
     """With `previous`: per resource, what the nodes that move demand in all."""
+    price: float | Absent = _optional()
+    """Where clusters have a price: the sum over those that hold a node or are spare."""
 
 
 class ClusterSummary(Model):
@@ -95,6 +97,10 @@ class ClusterSummary(Model):
     """As in the request, where any were given."""
     closed: bool = _optional(bool)
     """Only there for a cluster that takes no new nodes."""
+    price: float | Absent = _optional()
+    """As in the request."""
+    spare: bool = _optional(bool)
+    """Only there for an empty cluster that `load: packed` keeps for `failover`. The other empty ones can go."""
     pool: int | Absent = _optional()
     """With capacities: its pool, from 0. The clusters of a pool can trade work, and are evened among themselves."""
     level: dict[str, float] = _optional(dict)
@@ -202,6 +208,8 @@ class Result(Model):
     """Under `best_effort`, the new nodes that fit nowhere, highest priority first."""
     unplaced_reasons: dict[str, str] = _optional(dict)
     """A sentence for each of the first 100 of those."""
+    fragile: list[ClusterName] | Absent = _optional()
+    """With `failover`, the clusters or values of its label whose nodes were not shown to fit elsewhere."""
     unmet: list[UnmetSet]
     """The worst of the sets that miss `min_balance`."""
     warnings: list[Notice]

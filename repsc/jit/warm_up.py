@@ -93,9 +93,11 @@ def _warm_up_plans() -> None:
     graph = _ring()
     clusters = [{"name": name, "capacity": {"count": graph.node_count // 2}} for name in (0, 1)]
     previous = {node: index % 2 for index, node in enumerate(graph.nodes)}
-    options = parse_options({"clusters": clusters, "previous": previous, "traffic": [["a", "59", 1]]})
+    options = parse_options({"clusters": clusters, "previous": previous, "traffic": [["a", "59", 1]], "failover": {}})
     problem = Problem.build(graph, graph, options)
     problem.measure(problem.rules.previous)
+    for objective in problem.objectives:
+        objective.report(problem, problem.rules.previous)
     for spare in (0, 2):
         schedule(replace(problem.rules, capacity=problem.rules.capacity + spare), 1 - problem.rules.previous)
 

@@ -12,6 +12,7 @@ from repsc.constraints.lookup import Lookup
 from repsc.constraints.rules import TOLERANCE, Rules
 from repsc.contract.request import DEFAULT_IMBALANCE, Options
 from repsc.errors import RepscWarning
+from repsc.evaluation.backups import Backups
 from repsc.evaluation.moves import Moves
 from repsc.graphs.rows import Rows
 from repsc.graphs.traffic import Traffic
@@ -91,12 +92,16 @@ class LoadAims(NamedTuple):
 class Terms:
     """What the goals ask of the search. The edges and groups of G are always to be cut little."""
 
+    # Under "failover": for any labels, where each node could start; and per cluster, the place that it is lost with.
+    backups: Callable[[np.ndarray], Backups] | None = None
+    fail_together: np.ndarray | None = None
+
     # Under the aims "sizes" and "load". The bounds are those for a mask of the nodes that are placed.
     load_bounds: Callable[[np.ndarray | bool], LoadAims] | None = None
     load_aim: str = "load"
     imbalance: float = DEFAULT_IMBALANCE  # that the bounds stand for
     moves_for_load: bool = True  # if not, the bounds only steer the nodes that move anyway, or are new
-    cluster_costs: np.ndarray | None = None  # per cluster, of holding any node
+    cluster_costs: np.ndarray | None = None  # per cluster, of being kept
 
     # Under "crowding": rows of nodes to keep within their ceilings, and each row's weight.
     ceilings: list[tuple[Rows, np.ndarray]] = field(default_factory=list)
@@ -122,3 +127,9 @@ class Terms:
     @property
     def seeks_loads(self) -> bool:
         return self.load_bounds is not None and self.moves_for_load
+
+    def kept(self, rules: Rules, labels: np.ndarray) -> np.ndarray:
+        """Per cluster, whether it holds a node, or is a spare among clusters that cost something."""
+        if self.backups and self.cluster_costs is not None:
+            return self.backups(labels).kept
+        return rules.sizes(labels) > 0

@@ -96,4 +96,7 @@ class Result:
         for entry, cluster in zip(clusters, options.clusters or (), strict=False):
             given = {"capacity": cluster.limited, "labels": cluster.labels, "closed": cluster.closed}
             entry |= {field: value for field, value in given.items() if value}
+            entry |= {} if cluster.price is None else {"price": cluster.price}
+        for index in np.flatnonzero(self.problem.terms.kept(rules, self.labels) & (rules.sizes(self.labels) == 0)):
+            clusters[index]["spare"] = True
         return clusters

@@ -156,10 +156,10 @@ class Goal:
         asked = model.asked_of(labels)
         if not terms.moves_for_load:
             asked = asked._replace(upper=np.maximum(asked.upper, model.previous_loads))
-        score = self.score(asked, State.of(asked, labels))
+        score = self.score(asked, State.of(asked, labels))._replace(failover=model.failover_shortfall(labels))
         if terms.cluster_costs is not None and asked.has_budget:
             # A round may only begin to empty a cluster, and that has to count as progress.
-            return score._replace(load=(self._cost_in_use(labels), left_to_empty(Solution(asked, labels))))
+            return score._replace(load=(model.cost_of_clusters(labels), left_to_empty(Solution(asked, labels), model)))
         return score
 
     def _unplaced(self, labels: np.ndarray) -> tuple[float, ...]:
@@ -173,13 +173,7 @@ class Goal:
     def _load(self, problem: SearchProblem, state: State) -> tuple[float, ...]:
         distances = misfit(problem, state.loads) / np.maximum(self.model.whole, 1)
         furthest = self.model.furthest_above(problem, state.loads)
-        return self._cost_in_use(state.labels), furthest, round(float(np.linalg.norm(distances)), 9)
-
-    def _cost_in_use(self, labels: np.ndarray) -> float:
-        costs = self.model.request.terms.cluster_costs
-        if costs is None:
-            return 0.0
-        return round(costs[np.unique(labels[labels != self.model.problem.unplaced])].sum(), 9)
+        return self.model.cost_of_clusters(state.labels), furthest, round(float(np.linalg.norm(distances)), 9)
 
 
 def _window_penalty(request: Problem) -> float:

@@ -120,6 +120,8 @@ class Search:
     def run(self, valid: np.ndarray) -> RunResult:
         """The best placement found, starting from one that keeps the rules."""
         problem = self.runner.problem
+        if (problem.pinned != NOWHERE).all():
+            return self._nearest(valid)
         if self.start.may_be_right:
             best = polished(self.runner, self.start.name, valid, seed_from(self.rng))
             if is_final(self.runner, self.start, best, self.effort):

@@ -3,7 +3,6 @@
 The result is a valid placement, and a problem whose bounds hold what it has reached.
 """
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 
@@ -15,6 +14,7 @@ from repsc.errors import InfeasibleError
 from repsc.objectives.order import rank_of
 from repsc.search.feasibility.best_effort import best_effort
 from repsc.search.feasibility.even_load import Evenness, holding_loads, towards_loads
+from repsc.search.feasibility.failover import Step, keeping_room, with_room
 from repsc.search.feasibility.hard_rules import HardRules
 from repsc.search.feasibility.packing import packed
 from repsc.search.feasibility.repair import Repairer, Solution, undo_moves
@@ -82,8 +82,11 @@ class FeasibilitySolver:
         if not (self._has_previous or stepwise or self._plainly_impossible()):
             ideal = problem.tolerating(np.zeros(1))
             rules = HardRules(self.model, self._repairer)
-            if (found := rules.repaired(ideal, labels, self._repairer.short_work)) is not None:
-                return packed(Solution(ideal, found), self._repairer) if self._packs else Solution(ideal, found)
+            found = rules.repaired(ideal, labels, self._repairer.short_work)
+            if found is not None and not self._terms.backups:
+                solution = Solution(ideal, found)
+                return packed(solution, self.model, self._repairer) if self._packs else solution
+            labels = labels if found is None else found
         return self._from(self.hard, labels, self.previous)
 
     def resumed(self, labels: np.ndarray, fixed: np.ndarray, *, swaps: bool) -> Solution:
@@ -98,6 +101,10 @@ class FeasibilitySolver:
         """Labels near the given ones that keep the rules of its problem, if a short repair finds any."""
         return self._repairer.repaired(solution, undoing=False)
 
+    def improved(self, search: Step, solution: Solution) -> np.ndarray:
+        """By a search that knows only the problem's bounds, and so could take the room that a failure needs."""
+        return keeping_room(search, solution, self.model, self._repairer, at_its_price=True).labels
+
     def _from(self, hard: SearchProblem, labels: np.ndarray, fallback: np.ndarray) -> Solution:
         repairer = self._repairer
         solution = self._within_hard_rules(hard, labels) if repairer.swaps else None
@@ -109,14 +116,15 @@ class FeasibilitySolver:
         evenness = Evenness(asked, self.model.whole, self._terms.imbalance)
         preferred = evenness.at(DEFAULT_IMBALANCE, self.hard) if self.rules.has_capacities else asked
         towards_bounds = self._towards_loads if self._terms.moves_for_load else self._within_bounds
-        steps: list[tuple[str, Callable[[Solution], Solution]]] = [
+        steps: list[tuple[str, Step]] = [
             ("crowding", partial(towards_rows, asked=preferred, repairer=repairer)),
             (self._terms.load_aim, partial(towards_bounds, evenness=evenness)),
         ]
         if self._packs:
-            steps.append(("load", partial(packed, repairer=repairer)))
+            steps.append(("load", partial(packed, model=self.model, repairer=repairer)))
+        solution = with_room(solution, self.model, repairer)
         for _, step in sorted(steps, key=lambda each: rank_of(each[0])):
-            solution = step(solution)
+            solution = keeping_room(step, solution, self.model, repairer)
         return solution if self._has_previous else solution._replace(problem=self._loosened(solution.problem))
 
     def _towards_loads(self, solution: Solution, evenness: Evenness) -> Solution:

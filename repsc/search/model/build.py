@@ -59,6 +59,7 @@ class Model:
     capacity: np.ndarray  # the upper bounds that are hard
     whole: np.ndarray  # the loads of which `imbalance` is a share
     offered: np.ndarray  # the capacities as floats, however large
+    node_demand: np.ndarray  # per node, on the scale of the bounds
     unit_of: np.ndarray  # per node
 
     @property
@@ -87,6 +88,17 @@ class Model:
     def node_labels(self, labels: np.ndarray) -> np.ndarray:
         labels = labels.astype(np.int32)
         return np.where(labels == self.problem.unplaced, NOWHERE, labels)[self.unit_of]
+
+    def failover_shortfall(self, labels: np.ndarray) -> tuple[float, ...]:
+        """Under a budget a round may only begin to make room, and that has to count as progress."""
+        backups, has_budget = self.request.terms.backups, self.request.rules.has_budget
+        return backups(self.node_labels(labels)).shortfall(by_degrees=has_budget) if backups else ()
+
+    def cost_of_clusters(self, labels: np.ndarray) -> float:
+        terms = self.request.terms
+        if terms.cluster_costs is None:
+            return 0.0
+        return round(terms.cluster_costs[terms.kept(self.request.rules, self.node_labels(labels))].sum(), 9)
 
     def furthest_above(self, problem: SearchProblem, loads: np.ndarray) -> float:
         """By what imbalance the fullest cluster lies above the problem's bounds."""
@@ -157,7 +169,7 @@ def model_of(request: Problem) -> Model:
     )
     problem = problem.contracted(unit_of) if rules.together.length else problem.with_tables()
     problem = _with_costs(problem._replace(budgets=_budgets(problem, rules, unit_of)), request, unit_of)
-    return Model(request, problem, bounds.capacity, bounds.whole, bounds.offered, unit_of)
+    return Model(request, problem, bounds.capacity, bounds.whole, bounds.offered, bounds.demand, unit_of)
 
 
 def _budgets(problem: SearchProblem, rules: Rules, unit_of: np.ndarray) -> Budgets:

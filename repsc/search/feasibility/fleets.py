@@ -1,0 +1,160 @@
+"""Which clusters to keep, judged by their room alone.
+
+A linear program chooses how often to fill each kind of cluster in each pattern, and new patterns are added while they
+pay (the column generation of Gilmore and Gomory, 1961). Whole numbers of clusters are then sought around its answer.
+"""
+
+from itertools import product
+
+import numpy as np
+import scipy.sparse as sp
+
+from repsc.search.feasibility.repair import Solution, bulk
+from repsc.search.kernels.problem import SearchProblem
+
+_CLASSES = 8  # of `allowed`, the largest, whose volume a fleet must have where they may be
+_SHAPES = 48  # of demand. Where there are more, so many stand for the rest
+_ROUNDS = 25
+# Each round fills each of the best-value kinds so many times, a part of what fits at a time, with values so noisy.
+_FILLED_KINDS = 32
+_TRIALS = 24
+_NOISE = 0.25
+_UNCOVERED = 1e3  # the price of a unit that no pattern holds, where the dearest cluster costs 1
+# For the kinds that the program is least sure of, each of these changes to its answer is tried.
+_DOUBTFUL_KINDS = 6
+_CHANGES = range(-2, 2)
+
+
+class Fleets:
+    """Without any one of the `zones`, which has an entry per cluster, a fleet must still have the volume."""
+
+    def __init__(self, solution: Solution, prices: np.ndarray, zones: np.ndarray | None) -> None:
+        problem, labels = solution
+        k = len(prices)
+        placed = labels != problem.unplaced
+        is_open = problem.domains.allowed.any(axis=0)
+        needed = np.maximum(problem.demand[placed].sum(axis=0, dtype=float), 1)
+        room = np.where(is_open[:, None], problem.upper, problem.loads(labels))[:k] / needed
+        volumes = _volumes(problem, placed, room * needed)
+        if zones is not None:
+            volumes += [row * (zones != zone) for row in room.T for zone in np.unique(zones)]
+        is_pinned = np.isin(np.arange(k), problem.pinned)
+        traits = np.column_stack([prices, is_pinned, *volumes])
+        _, firsts, kind, self._most = np.unique(traits, True, True, True, axis=0)
+        self._kind = kind.ravel()
+        self._prices = prices[firsts]
+        self._fewest = self._most * is_pinned[firsts]
+        # Each row has, per kind, a cluster's share of something that a fleet must have all of.
+        self._shares = np.array(volumes)[:, firsts]
+        self._room = room[firsts]
+        self._shapes, self._counts = _shapes(problem.demand[placed] / needed, bulk(problem)[placed])
+        self._patterns = np.zeros((len(firsts), len(self._shapes)))
+        self._pattern_kinds = np.arange(len(firsts))
+        self._rng = np.random.default_rng(0)
+        # Within a kind, the clusters that hold most are kept.
+        order = np.lexsort((-np.bincount(labels, problem.sizes, problem.k)[:k], self._kind))
+        self._turn = np.argsort(order) - (np.cumsum(self._most) - self._most)[self._kind]
+        self._values: list[np.ndarray] = []
+
+    def cheapest(self, margin: float) -> np.ndarray | None:
+        """Per cluster, whether it is in the cheapest fleet found that has this share of room to spare."""
+        for _ in range(_ROUNDS):
+            relaxed = self._relaxed(margin)
+            if relaxed is None:
+                return None
+            counts, values, regrets = relaxed
+            self._values.append(values)
+            if not self._add_patterns(values, regrets):
+                break
+        return self._turn < self._rounded(counts, regrets, margin)[self._kind]
+
+    def _relaxed(self, margin: float) -> tuple[np.ndarray, np.ndarray, np.ndarray] | None:
+        """How many of each kind; what a unit of each shape is worth; and per kind, what its best pattern would lose."""
+        from scipy.optimize import linprog  # slow to import, and most jobs never need it
+
+        of_kind = sp.csr_array(sp.eye_array(len(self._prices)))[self._pattern_kinds].T
+        shapes = len(self._shapes)
+        offers = sp.vstack([sp.csr_array(self._patterns.T), sp.csr_array(self._shares) @ of_kind, of_kind, -of_kind])
+        needs = [self._counts * (1 + margin), np.full(len(self._shares), 1 + margin), self._fewest, -self._most]
+        found = linprog(
+            np.append(self._prices[self._pattern_kinds], np.full(shapes, _UNCOVERED)),
+            -sp.hstack([offers, sp.eye_array(offers.shape[0], shapes)]),
+            -np.concatenate(needs) * (1 - 1e-9),
+            method="highs-ds",
+        )
+        if not found.success:
+            return None
+        regrets = np.full(len(self._prices), np.inf)
+        np.minimum.at(regrets, self._pattern_kinds, found.lower.marginals[:-shapes])
+        return of_kind @ found.x[:-shapes], -found.ineqlin.marginals[:shapes], regrets
+
+    def _best_values(self, values: np.ndarray) -> np.ndarray:
+        """Per kind, of its patterns."""
+        best = np.zeros(len(self._prices))
+        np.maximum.at(best, self._pattern_kinds, self._patterns @ values)
+        return best
+
+    def _add_patterns(self, values: np.ndarray, regrets: np.ndarray) -> bool:
+        """Whether any pays."""
+        to_beat = self._best_values(values) + regrets
+        kinds = np.argsort(-self._room.sum(axis=1) / np.maximum(to_beat, 1e-9), kind="stable")[:_FILLED_KINDS]
+        noisy = values * np.exp(_NOISE * self._rng.standard_normal((len(kinds), _TRIALS, len(values))))
+        trials = _filled(self._room[kinds, None], self._shapes, self._counts, noisy)
+        patterns = trials[np.arange(len(kinds)), (trials @ values).argmax(axis=1)]
+        pays = patterns @ values > to_beat[kinds] * 1.001
+        self._patterns = np.vstack([self._patterns, patterns[pays]])
+        self._pattern_kinds = np.append(self._pattern_kinds, kinds[pays])
+        return bool(pays.any())
+
+    def _rounded(self, counts: np.ndarray, regrets: np.ndarray, margin: float) -> np.ndarray:
+        """Under any values of the shapes, a fleet's best patterns must be worth what the units are."""
+        worth = [self._best_values(each) / (each @ self._counts) for each in self._values if each @ self._counts > 0]
+        shares = np.vstack([self._shares, *worth])
+        counts, is_whole = np.ceil(counts - 1e-6), np.isclose(counts, np.rint(counts))
+        doubtful = np.lexsort((regrets, is_whole))[:_DOUBTFUL_KINDS]
+        changes = np.array(list(product(_CHANGES, repeat=len(doubtful))))
+        tried = counts[doubtful] + changes
+        changes = changes[((tried >= self._fewest[doubtful]) & (tried <= self._most[doubtful])).all(axis=1)]
+        spare = (shares @ counts + changes @ shares[:, doubtful].T).min(axis=1) - 1 - margin
+        prices = changes @ self._prices[doubtful]
+        counts[doubtful] += changes[np.lexsort((-spare.round(9), prices.round(9), np.maximum(-spare.round(6), 0)))[0]]
+        return counts
+
+
+def _volumes(problem: SearchProblem, placed: np.ndarray, room: np.ndarray) -> list[np.ndarray]:
+    """Per cluster, its share of what all units need of a resource; and then of what those of one class do."""
+    domains = problem.domains
+    classes = np.argsort(-np.bincount(domains.class_of[placed]), kind="stable")[:_CLASSES]
+    parts = [(placed, room)]
+    for kind in classes[classes > 0]:
+        parts.append((placed & (domains.class_of == kind), room * domains.allowed[kind, : len(room), None]))
+    return [
+        offered / need
+        for units, offers in parts
+        for offered, need in zip(offers.T, problem.demand[units].sum(axis=0, dtype=float), strict=True)
+        if need
+    ]
+
+
+def _shapes(demand: np.ndarray, bulks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """The distinct demands and how many units have each; or a sample over all sizes, with the same totals."""
+    demand, bulks = demand[bulks > 0], bulks[bulks > 0]
+    shapes, counts = np.unique(demand, axis=0, return_counts=True)
+    if len(shapes) <= _SHAPES:
+        return shapes, counts
+    sample = demand[np.argsort(bulks, kind="stable")[(2 * np.arange(_SHAPES) + 1) * len(demand) // (2 * _SHAPES)]]
+    scaled = sample * demand.mean(axis=0) / np.maximum(sample.mean(axis=0), 1e-300)
+    return np.minimum(scaled, demand.max(axis=0)), np.full(_SHAPES, len(demand) / _SHAPES)
+
+
+def _filled(room: np.ndarray, shapes: np.ndarray, counts: np.ndarray, values: np.ndarray) -> np.ndarray:
+    """A pattern for each row of values, by the shape that is worth most for the room that is left (Toyoda, 1975)."""
+    patterns = np.zeros(values.shape)
+    while True:
+        left = np.maximum(room - patterns @ shapes, 1e-30)
+        taken = shapes / left[..., None, :]
+        fitting = np.minimum(np.floor(1 / taken.max(axis=-1) + 1e-9), np.ceil(counts) - patterns)
+        appeal = (fitting > 0) * (values + 1e-12) / taken.sum(axis=-1)
+        if not appeal.any():
+            return patterns
+        patterns += np.ceil(fitting / 3) * (np.arange(len(shapes)) == appeal.argmax(axis=-1)[..., None])
