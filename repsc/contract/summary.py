@@ -10,15 +10,21 @@ _NAMED_OF_A_POOL = 3
 
 _ALWAYS = (("cut", "cut_fraction", ".1%"), ("excess", "excess", ".1%"), ("mean balance", "balance_mean", ".2f"))
 _UNLESS_ZERO = (("crowded", "crowded", ",.0f"), ("peak load", "peak_load", ".1%"))
+_IF_ASKED = (("penalty", "penalty", ",.6g"), ("price", "price", ",.6g"))
 
 
 def summary(result: Result) -> Iterator[str]:
     yield _headline(result)
     if reasons := by_reason(result):
         yield f"{'moved for':<12} {reasons}"
+    carried = [f"{amount:,.6g} {name}" for name, amount in result.metrics.moved.items() if amount and name != "count"]
+    if 0 < len(carried) <= MOST_LISTED:
+        yield f"{'moves carry':<12} {', '.join(carried)}"
     if gain := _gain(result):
         yield f"{'gain':<12} {gain}"
     yield from _scores(result)
+    yield from listed("spare", [str(cluster.name) for cluster in result.clusters if cluster.spare])
+    yield from listed("fragile", list(map(str, result.fragile or ())))
     yield from listed("load by pool", [_pool_load(pool) for pool in _pools(result)])
     why = result.unplaced_reasons
     yield from listed("unplaced", [f"{node}: {why[node]}" if node in why else node for node in result.unplaced])
@@ -66,6 +72,7 @@ def _scores(result: Result) -> Iterator[str]:
     columns: list[Metrics] = [result.metrics, *others.values()]
     running = [result.metrics, others.get("previous", result.metrics)]
     shown = [each for each in _UNLESS_ZERO if any(getattr(metrics, each[1]) for metrics in running)]
+    shown += [each for each in _IF_ASKED if getattr(result.metrics, each[1]) is not None]
     first = [] if result.metrics.collision_weight is None else [("collisions", "collisions", ",.0f")]
     for label, key, style in (*first, *_ALWAYS, *shown):
         yield row(label, style, [getattr(metrics, key) for metrics in columns])

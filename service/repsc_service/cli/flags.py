@@ -28,6 +28,7 @@ HINTS = {
 }
 _PROBLEM = "a roster, kubectl's output in JSON or YAML, or a request in JSON; - is standard input"
 _SPELLINGS = {"traffic_costs": "--traffic-cost"}
+_FAILOVERS: dict[str, dict[str, str] | None] = {"none": None, "cluster": {}, "node": {}}
 
 
 def field_flags(model: type[BaseModel]) -> dict[str, dict[str, Any]]:
@@ -96,6 +97,8 @@ def flag_changes(arguments: argparse.Namespace, request: dict[str, Any]) -> dict
         if prices := getattr(arguments, name):
             stated = request.get(name)
             changes[name] = (stated if isinstance(stated, dict) else {}) | dict(prices)
+    if arguments.failover:
+        changes["failover"] = _FAILOVERS.get(arguments.failover, {"per": arguments.failover})
     return changes
 
 
@@ -166,6 +169,8 @@ def _add_planning_flags(parser: argparse.ArgumentParser) -> None:
     for name, settings in _FIELD_FLAGS.items():
         if name != "k":  # not every command has it
             add(_SPELLINGS.get(name, "--" + name.replace("_", "-")), dest=name, **settings)
+    purpose = "keep room for the loss of any one cluster (or node), or of all that share a label such as zone"
+    add("--failover", metavar="none|cluster|LABEL", help=purpose)
     add("--traffic", metavar="FILE", help="a graph of the calls between workloads, groups or nodes")
 
     defaults = "Its defaults are even load, live moves and best effort."
