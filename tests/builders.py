@@ -29,6 +29,12 @@ def machines(*counts):
     return [{"name": f"m{index}", "capacity": {"count": count}} for index, count in enumerate(counts)]
 
 
+def virtual_machines(rng, count):
+    """Demands of nodes that count from 0."""
+    cores = (2 ** rng.binomial(3, 0.4, count)).tolist()
+    return {str(node): {"cpu": cpu, "ram": cpu * 2 ** int(rng.integers(4))} for node, cpu in enumerate(cores)}
+
+
 def some(rng, n, count):
     return rng.choice(n, min(count, n), replace=False).tolist()
 

@@ -102,7 +102,45 @@ def broken_fields(request, labels):
             found.add("limits")
     if moves_between(before, labels) > request.get("max_moves", len(labels)):
         found.add("max_moves")
+    if any(demand_moved(request, labels, name) > most + 1e-9 for name, most in request.get("max_moved", {}).items()):
+        found.add("max_moved")
     return found
+
+
+def demand_moved(request, labels, resource):
+    moved = [node for node, old in enumerate(previous_of(request)) if old not in (NOWHERE, labels[node])]
+    return sum(request["demands"][str(node)][resource] for node in moved)
+
+
+def without_preferences(request):
+    fields = request.keys() & {"allowed", "limits", "near"}
+    return request | {field: [entry for entry in request[field] if "weight" not in entry] for field in fields}
+
+
+def penalty_of(request, labels):
+    hard, stays = without_preferences(request), [pair for pair in enumerate(labels) if pair[1] != NOWHERE]
+    total = 0
+    for field in ("allowed", "limits", "near"):
+        for entry in (entry for entry in request.get(field, []) if "weight" in entry):
+            own = [(node, cluster) for node, cluster in stays if node in entry["nodes"]]
+            if field == "allowed":
+                broken = sum(not is_allowed(request | {"allowed": [entry]}, *pair) for pair in own)
+            elif field == "near":
+                broken = sum(not has_partner(request, entry, *pair, stays) for pair in own)
+            else:
+                held = Counter(place(request, entry, cluster) for _, cluster in own)
+                broken = sum(max(count - entry.get("max", count), 0) for count in held.values())
+                skew = np.ptp([*skew_counts(hard, entry, stays).values()] or [0])
+                broken += max(skew - entry.get("max_skew", skew), 0)
+            total += entry["weight"] * broken
+    return total
+
+
+def can_restart(request, arrivals, stays):
+    """For (node, cluster) pairs: whether the rules that `failover` keeps let these start beside those."""
+    rules = without_preferences(request) | {"limits": []}
+    is_open = all(is_allowed(rules, *pair) and not request["clusters"][pair[1]].get("closed") for pair in arrivals)
+    return is_open and can_arrive(rules, stays, arrivals)
 
 
 def moves_between(before, labels):

@@ -14,7 +14,7 @@ def planted_request(seed):
     request["clusters"] = [{"name": index, "labels": {"zone": f"z{index % 3}"}} for index in range(k)]
     for part in (_resources, _rules, _counts, _start, _goals):
         request |= part(rng, request, planted)
-    return request
+    return request | _costs(rng, request, planted) if seed % 2 else request
 
 
 def _sometimes(rng, chance, **fields):
@@ -118,3 +118,27 @@ def _goals(rng, request, planted):
         mend_only=True,
         priorities={str(node): node % 3 for node in range(n)},
     )
+
+
+def _costs(rng, request, planted):
+    n, k = len(planted), len(request["clusters"])
+    preferences = {
+        "allowed": {"clusters": some(rng, k, rng.integers(1, k))},
+        "limits": _per(rng) | _one_of(rng, {"max": 1}, {"max_skew": 1}, {"max": 2, "max_skew": 0}),
+        "near": _per(rng) | {"any_of": some(rng, n, 2)},
+    }
+    costs = {}
+    for field, entry in _sometimes(rng, 0.45, **preferences).items():
+        weighted = entry | {"nodes": some(rng, n, rng.integers(1, 8)), "weight": _one_of(rng, 0, 0.3, 2, 9, 1e4, 1e9)}
+        costs[field] = [weighted, *request.get(field, [])]
+    if "demands" in request:
+        strayed = [node for node, cluster in request["previous"].items() if planted[int(node)] != cluster]
+        needed = {name: sum(request["demands"][node][name] for node in strayed) for name in ("cpu", "memory")}
+        most = {name: amount + _one_of(rng, 0, 1, 4, 20) for name, amount in _sometimes(rng, 0.7, **needed).items()}
+        costs |= _sometimes(rng, 0.5, max_moved=most)
+    if "capacity" in request["clusters"][0]:
+        costs |= _sometimes(rng, 0.5, failover=_per(rng))
+        if rng.random() < 0.3:
+            priced = [cluster | {"price": _one_of(rng, 0, 1, 1.5, 4)} for cluster in request["clusters"]]
+            costs |= {"clusters": priced, "load": "packed"}
+    return costs

@@ -13,7 +13,7 @@ import repsc
 from repsc.constraints.rules import NOWHERE
 from repsc.contract.request import Options
 from repsc.errors import NoPlacementError
-from tests.constraints.plain import broken_fields, previous_of, waves_are_safe
+from tests.constraints.plain import broken_fields, penalty_of, previous_of, waves_are_safe, without_preferences
 from tests.migration.planted import planted_request
 
 SEEDS = [*range(120), 1354]  # in the last, the price of a move changes between rounds
@@ -24,13 +24,14 @@ def rounds_until_rest(request):
     seen = []
     while (plan := repsc.plan(request)).waves():
         labels = [plan.assignments.get(str(node), NOWHERE) for node in request["graph"]["nodes"]]
-        assert_keeps_the_rules(request, labels)
-        assert_waves_are_safe(request, plan, labels)
+        assert_keeps_the_rules(without_preferences(request), labels)
+        assert_waves_are_safe(without_preferences(request), plan, labels)
         assert_does_no_harm(request, plan, labels)
+        assert (plan.metrics.penalty or 0) == pytest.approx(penalty_of(request, labels))
         assert labels not in seen and len(seen) < MOST_ROUNDS
         seen.append(labels)
         request = request | {"previous": plan.assignments}
-    assert request.get("best_effort") or not broken_fields(request, previous_of(request))
+    assert request.get("best_effort") or not broken_fields(without_preferences(request), previous_of(request))
     return len(seen)
 
 
@@ -53,13 +54,18 @@ def assert_waves_are_safe(request, plan, labels):
 
 def assert_does_no_harm(request, plan, labels):
     before = previous_of(request)
-    if NOWHERE in before or broken_fields(request, before):
+    if NOWHERE in before or broken_fields(without_preferences(request), before):
         return
     assert request.get("live_moves") is False or not any(move.stop_first for move in plan.moves)
     if request.get("rivals", True) and request.get("spread") != 0:
         assert all(labels[u] != labels[v] or before[u] == before[v] for u, v, *_ in request["representation"]["edges"])
     was = plan.baselines["previous"]
-    if request.get("load", "bounded") == "bounded" and not (was.crowded or was.collision_weight):
+    has_needs = was.crowded or was.collision_weight or was.penalty
+    if "failover" in request:
+        fragile = repsc.plan(request | {"max_moves": 0}).fragile
+        assert not plan.fragile or fragile
+        has_needs = has_needs or fragile
+    if request.get("load", "bounded") == "bounded" and not has_needs:
         for cluster in plan.clusters:
             for resource in cluster.capacity.keys() - {"count"}:
                 bound = max(0.8, cluster.level[resource] + 0.1) * cluster.capacity[resource]

@@ -285,18 +285,21 @@ REFUSED = {
     "priorities": {"0": 1},
     "rivals": True,
 }
-NEED_PREVIOUS = {"max_moves", "mend_only"}
+NEED_PREVIOUS = {"max_moves", "max_moved", "mend_only"}
+NEED_CAPACITIES = {"failover"}
 HONOURED = {"k", "clusters", "sizes", "algorithm", "rank", "refine", "spread", "min_balance", "effort", "seed"}
 HONOURED |= {"pinned", "apart", "together", "allowed", "limits", "near"}
 
 
 def test_every_field_is_honoured_or_refused():
-    assert Options.model_fields.keys() == REFUSED.keys() | NEED_PREVIOUS | HONOURED
+    assert Options.model_fields.keys() == REFUSED.keys() | NEED_PREVIOUS | NEED_CAPACITIES | HONOURED
     for name, value in REFUSED.items():
         with pytest.raises(RepscError, match=f'Natural sizes do not go with {name}; .*, or set sizes to "even"'):
             parse_options({"k": 2, "sizes": "natural", name: value})
         with pytest.raises(RepscError, match="or give k as a number"):
             parse_options({"k": "auto", name: value})
+    with pytest.raises(RepscError, match="do not go with a weight on a rule"):
+        parse_options({"k": 2, "sizes": "natural", "limits": [{"nodes": [0, 1], "max": 1, "weight": 2}]})
     with pytest.raises(RepscError, match="do not go with capacities"):
         parse_options({"clusters": [{"name": "a", "capacity": {"count": 9}}], "sizes": "natural"})
     with pytest.raises(RepscError, match="give k as a number"):

@@ -9,11 +9,12 @@ from itertools import product
 import numpy as np
 import scipy.sparse as sp
 
-from repsc.search.feasibility.repair import Solution, bulk
-from repsc.search.kernels.problem import SearchProblem
+from repsc.search.feasibility.repair import Solution
+from repsc.search.kernels.domains import Domains
 
 _CLASSES = 8  # of `allowed`, the largest, whose volume a fleet must have where they may be
 _SHAPES = 48  # of demand. Where there are more, so many stand for the rest
+_AMPLE = 100
 _ROUNDS = 25
 # Each round fills each of the best-value kinds so many times, a part of what fits at a time, with values so noisy.
 _FILLED_KINDS = 32
@@ -33,11 +34,15 @@ class Fleets:
         k = len(prices)
         placed = labels != problem.unplaced
         is_open = problem.domains.allowed.any(axis=0)
-        needed = np.maximum(problem.demand[placed].sum(axis=0, dtype=float), 1)
-        room = np.where(is_open[:, None], problem.upper, problem.loads(labels))[:k] / needed
-        volumes = _volumes(problem, placed, room * needed)
+        # A unit that demands nothing still needs a cluster, so a last resource counts units, with ample room.
+        demand = np.column_stack([problem.demand, np.ones(len(labels))])[placed]
+        room = np.where(is_open[:, None], problem.upper, problem.loads(labels))[:k]
+        room = np.column_stack([room, np.full(k, _AMPLE * len(demand))])
+        needed = np.maximum(demand.sum(axis=0), 1)
+        demand, room = demand / needed, room / needed
+        volumes = _volumes(problem.domains, problem.domains.class_of[placed], demand, room)
         if zones is not None:
-            volumes += [row * (zones != zone) for row in room.T for zone in np.unique(zones)]
+            volumes += [row * (zones != zone) for row in room.T[demand.any(axis=0)] for zone in np.unique(zones)]
         is_pinned = np.isin(np.arange(k), problem.pinned)
         traits = np.column_stack([prices, is_pinned, *volumes])
         _, firsts, kind, self._most = np.unique(traits, True, True, True, axis=0)
@@ -47,7 +52,7 @@ class Fleets:
         # Each row has, per kind, a cluster's share of something that a fleet must have all of.
         self._shares = np.array(volumes)[:, firsts]
         self._room = room[firsts]
-        self._shapes, self._counts = _shapes(problem.demand[placed] / needed, bulk(problem)[placed])
+        self._shapes, self._counts = _shapes(demand)
         self._patterns = np.zeros((len(firsts), len(self._shapes)))
         self._pattern_kinds = np.arange(len(firsts))
         self._rng = np.random.default_rng(0)
@@ -97,7 +102,7 @@ class Fleets:
     def _add_patterns(self, values: np.ndarray, regrets: np.ndarray) -> bool:
         """Whether any pays."""
         to_beat = self._best_values(values) + regrets
-        kinds = np.argsort(-self._room.sum(axis=1) / np.maximum(to_beat, 1e-9), kind="stable")[:_FILLED_KINDS]
+        kinds = np.argsort(-self._room.min(axis=1) / np.maximum(to_beat, 1e-9), kind="stable")[:_FILLED_KINDS]
         noisy = values * np.exp(_NOISE * self._rng.standard_normal((len(kinds), _TRIALS, len(values))))
         trials = _filled(self._room[kinds, None], self._shapes, self._counts, noisy)
         patterns = trials[np.arange(len(kinds)), (trials @ values).argmax(axis=1)]
@@ -121,28 +126,28 @@ class Fleets:
         return counts
 
 
-def _volumes(problem: SearchProblem, placed: np.ndarray, room: np.ndarray) -> list[np.ndarray]:
+def _volumes(domains: Domains, class_of: np.ndarray, demand: np.ndarray, room: np.ndarray) -> list[np.ndarray]:
     """Per cluster, its share of what all units need of a resource; and then of what those of one class do."""
-    domains = problem.domains
-    classes = np.argsort(-np.bincount(domains.class_of[placed]), kind="stable")[:_CLASSES]
-    parts = [(placed, room)]
+    classes = np.argsort(-np.bincount(class_of), kind="stable")[:_CLASSES]
+    parts = [(demand, room)]
     for kind in classes[classes > 0]:
-        parts.append((placed & (domains.class_of == kind), room * domains.allowed[kind, : len(room), None]))
+        parts.append((demand[class_of == kind], room * domains.allowed[kind, : len(room), None]))
     return [
         offered / need
-        for units, offers in parts
-        for offered, need in zip(offers.T, problem.demand[units].sum(axis=0, dtype=float), strict=True)
+        for demands, offers in parts
+        for offered, need in zip(offers.T, demands.sum(axis=0), strict=True)
         if need
     ]
 
 
-def _shapes(demand: np.ndarray, bulks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+def _shapes(demand: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """The distinct demands and how many units have each; or a sample over all sizes, with the same totals."""
-    demand, bulks = demand[bulks > 0], bulks[bulks > 0]
     shapes, counts = np.unique(demand, axis=0, return_counts=True)
     if len(shapes) <= _SHAPES:
         return shapes, counts
-    sample = demand[np.argsort(bulks, kind="stable")[(2 * np.arange(_SHAPES) + 1) * len(demand) // (2 * _SHAPES)]]
+    sample = demand[
+        np.argsort(demand.sum(axis=1), kind="stable")[(2 * np.arange(_SHAPES) + 1) * len(demand) // (2 * _SHAPES)]
+    ]
     scaled = sample * demand.mean(axis=0) / np.maximum(sample.mean(axis=0), 1e-300)
     return np.minimum(scaled, demand.max(axis=0)), np.full(_SHAPES, len(demand) / _SHAPES)
 

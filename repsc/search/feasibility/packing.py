@@ -31,7 +31,7 @@ def packed(solution: Solution, model: Model, repairer: Repairer) -> Solution:
         # An empty cluster that is larger than one in use may replace two.
         order = _turns(solution, prices)
         plans.append(_emptied(solution, order[np.argsort(value[order], kind="stable")], repairer))
-    if repairer.swaps and (np.ptp(prices) or zones is not None):
+    if repairer.swaps and sizes.any() and (np.ptp(prices) or zones is not None):
         fleet = _in_the_cheapest_fleet(solution, Fleets(solution, prices, zones), repairer)
         plans += [_fewer(fleet, prices, zones, repairer)] if fleet else []
     best = min(plans, key=lambda plan: (model.failover_shortfall(plan.labels), model.cost_of_clusters(plan.labels)))
