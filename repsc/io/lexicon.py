@@ -67,7 +67,8 @@ NOTE = _words("note notes comment comments remark remarks description memo komme
 INDEX = _words("index idx row no nr unnamed")
 TOTAL = _words("total totals sum subtotal summe gesamt gesamtergebnis somme totale totaal итого всего 合计 合計")
 HEADING = TOTAL | _words(
-    "average averages mean durchschnitt mittelwert moyenne promedio gemiddelde boys girls year grand general"
+    "average averages mean durchschnitt mittelwert moyenne promedio gemiddelde boys girls year grand general "
+    "mr mrs ms miss frau herr mme sra"
 )
 ADDRESS = _words("ip address addr host code key index idx")
 

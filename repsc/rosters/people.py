@@ -198,21 +198,18 @@ def _rows_of_no_one(sheet: Sheet, name_columns: list[int], names: list[str]) -> 
     """Headings, totals and notes. Each takes two signs, as a late arrival may have nothing but a name."""
     columns = [cells for column, cells in enumerate(sheet.columns) if column not in name_columns]
     usual = [cells for cells in columns if values.mostly(cells, 0.6)]
-    worded = [cells for cells in usual if not values.are_numbers(cells)]
+    worded = [cells for cells in usual if values.mostly([not re.search(r"\d", cell) for cell in cells])]
     rows = range(len(names))
     full = {row for row in rows if usual and all(cells[row] for cells in usual)}
     misfits = {row for row in rows if worded and is_number(worded[0][row])}  # as "Boys, 12"
     bare = misfits | {row for row in rows if usual and not any(cells[row] for cells in worded or usual)}
-    # A sheet that begins with a heading has one above each of its parts.
-    above_parts = {row for row in bare if row + 1 in full}
-    headings = above_parts if 0 in above_parts and len(above_parts) > 1 else set()
     marks = list(map(_marks, names))
     counts = Counter(mark for found in marks for mark in found)
     chosen = {values.plain(cell) for cells in columns for cell in set(cells)}
 
     def is_no_one(row: int) -> bool:
         signs = sum(2 * counts[mark] < len(names) for mark in marks[row])
-        signs += (row in bare) + (row in misfits) + (row in headings) - (row in full)  # a full row speaks for a person
+        signs += (row in bare) + (row in misfits) - (row in full)  # a full row speaks for a person
         return signs > 1 and (values.plain(names[row]) not in chosen or "only titles" in marks[row])
 
     return {row for row in rows if values.is_missing(names[row]) or is_no_one(row)}
@@ -220,10 +217,11 @@ def _rows_of_no_one(sheet: Sheet, name_columns: list[int], names: list[str]) -> 
 
 def _marks(name: str) -> set[str]:
     """The ways in which it is unlike a name. Those that most rows share mean nothing."""
+    name = name.partition(" (")[0]  # anyone may have a remark
     words = [word for word in words_of(name) if word.isalpha()]
     titles = [word in lexicon.HEADING or is_about(word, "name") or is_category(word) for word in words]
     marks = {
-        "figures": re.search(r"[\d:(]", name),
+        "figures": re.search(r"[\d:]", name),
         "one word": len(words) < 2,
         "sentence": name[:1].isupper() and name.split()[-1].islower(),
         "title": any(titles),

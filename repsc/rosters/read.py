@@ -44,16 +44,19 @@ def read_roster(
     people = _find_people(sheet, given)
     directory = Directory(people.names)
     given |= dict.fromkeys(people.name_columns, "name")
+    has_teams = "new team" in map(values.plain, sheet.titles)
     columns = [
         RosterColumn(number=number, title=title, role=given[number - 1])
         if number - 1 in given
-        else guess_column(number, title, cells, directory, for_teams=size is not None)
+        else guess_column(number, title, cells, directory, for_teams=has_teams or size is not None)
         for number, (title, cells) in enumerate(zip(sheet.titles, people.sheet.columns, strict=True), 1)
     ]
     previous = _class_numbers(people, [column.number - 1 for column in columns if column.role == "previous"])
     if k is None and size is None:
         k = max(previous.values(), default=None)
-    ties = Ties(people, directory, classes=len(people.ids) // size if size else k)
+    if k and has_teams:
+        size = max(round(len(people.ids) / k), 1)
+    ties = Ties(people, directory, classes=k or (size and len(people.ids) // size))
     roster, warnings = _read_cells(table.sheet, people, ties, columns, previous, size)
     request, conflicts = request_for(roster, k)
     warnings = reading_warnings(roster) + table.warnings + warnings + conflicts

@@ -270,7 +270,7 @@ def _share_out_classes(roster: Roster, sections: list[Section], k: int | None) -
     """Gives each section its classes, with those that its fixed members are in, and returns how many there are."""
     for section in sections:
         section.classes = sorted({roster.fixed[person] for person in section.people if person in roster.fixed})
-    if roster.team_size:
+    if roster.team_size and not k:
         counts = [_team_count(roster, section, roster.team_size) for section in sections]
     else:
         counts = _apportioned(roster, sections, k or 0)
@@ -313,7 +313,7 @@ def _team_count(roster: Roster, section: Section, size: int) -> int:
 
 
 def _apportioned(roster: Roster, sections: list[Section], k: int) -> list[int]:
-    """Each further class goes to the section whose classes are largest."""
+    """Sections keep as many as they have today. Each further class goes to the section whose classes are largest."""
     if k > len(roster.people):
         raise RepscError(f"k is {k:,}, but the sheet has only {len(roster.people):,} people; ask for fewer classes.")
     if len(sections) == 1:
@@ -328,6 +328,9 @@ def _apportioned(roster: Roster, sections: list[Section], k: int) -> list[int]:
             f"{sum(counts):,} classes and not {k:,}. "
             f"Ask for more, or change the role of {quote_some(list(roster.alike))}."
         )
+    present = [{roster.previous[one] for one in each.people if one in roster.previous} for each in sections]
+    if sum(kept := list(map(max, counts, map(len, present)))) <= k:
+        counts = kept
     for _ in range(k - sum(counts)):
         class_sizes = [len(section.people) / count for section, count in zip(sections, counts, strict=True)]
         counts[class_sizes.index(max(class_sizes))] += 1

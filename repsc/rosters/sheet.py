@@ -176,7 +176,7 @@ def _under(above: list[str], header: list[str]) -> list[str]:
             over = ""
         is_said_above = over and over != title and only_ranks(title) and not is_about(over, "name")
         is_tie = is_about_others(over) or (is_about_others(title) and header.count(title) > 1)
-        headings.append(f"{over}: {title}".rstrip(": ") if is_said_above and is_tie else title)
+        headings.append(f"{over}: {title}".rstrip(": ") if is_said_above and is_tie else title or written)
     return headings
 
 

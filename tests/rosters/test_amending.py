@@ -9,6 +9,7 @@ from openpyxl.styles import PatternFill
 from repsc.generators.students import class_roster
 from repsc.rosters.report import report_on, summary_lines
 from tests.io.reading import workbook, written
+from tests.io.tables.test_workbooks import edited
 from tests.io.tables.workbook_files import ods
 from tests.rosters.sheets import as_csv, convert, downloaded, result_of, roles_of, said, solved
 
@@ -71,9 +72,11 @@ def test_classes_that_are_all_fixed_may_be_uneven():
     assert [len(each.people) for each in report.classes] == [8, 4] and "4 to 8 people" in report.shortfalls[0]
 
 
-def test_sections_keep_the_teams_that_they_have():
+@pytest.mark.parametrize("count", [{"size": 4}, {}])
+def test_sections_keep_the_teams_that_they_have(count):
     rows = [[row[0], ["Mon", "Tue"][place // 8], 4 - place // 4] for place, row in enumerate(ROWS[:16])]
-    conversion = convert(as_csv([["Name", "Lab section", "New team"], *rows]), size=4)
+    conversion = convert(as_csv([["Name", "Lab section", "New team"], *rows]), **count)
+    assert conversion.roster.unit == "team" and roles_of(conversion)[1] == "alike"
     assert report_on(conversion.roster, solved(conversion)).changes == []
 
 
@@ -106,6 +109,21 @@ def test_the_workbook_stays_the_users_own():
     assert (year["A2"].value, str(year.merged_cells), year["D5"].number_format) == ("Hill School", "A2:F2", "0%")
     assert year["E4"].fill.fgColor.rgb == "00FFFF00"
     assert [cell.value for cell in year["E"][3:]] == ["New class", *"121", None, *"21", "Not placed", None]
+
+
+def test_a_name_that_a_formula_gives_can_be_read_again():
+    book = workbook(Year=[["Name", "Gender"], [7, "F"], ["Ben", "M"]])
+    content = edited(book, b'<c r="A2" t="n"><v>7</v>', b'<c r="A2" t="str"><f>"Ada"</f><v>Ada</v>')
+    where = {"Ada": 0, "Ben": 1}
+    assert convert(downloaded(convert(content), result_of(where))).request["previous"] == where
+
+
+def test_of_a_vast_merged_range_only_the_values_are_kept():
+    book = workbook(Year=[["Name", "Gender"], ["Ada", "F"], ["Ben", "M"]], Notes=[["x"]])
+    book["Notes"].merged_cells.add("A1:XFD1048576")
+    book["Year"]["A1"].fill = PatternFill("solid", fgColor="FFFF00")
+    back = opened(downloaded(convert(written(book.save)), result_of({"Ada": 0, "Ben": 1})))
+    assert back.sheetnames == ["Year", "Notes", "Classes"] and back["Year"]["C3"].value == "2"
 
 
 @pytest.mark.parametrize("save", [as_csv, ods])

@@ -100,11 +100,26 @@ def test_titles_headings_and_totals_change_nothing(rows):
 
 
 @pytest.mark.parametrize(
-    "row", [["Zed Young"], ["zed young"], ["Ann van der Berg"], ["Julia House", "F"], ["Cher", "X"]]
+    "row",
+    [["Zed Young"], ["zed young"], ["Zed Young (new)"], ["Ann van der Berg"], ["Julia House", "F"], ["Cher", "X"]],
 )
 def test_someone_with_little_but_a_name_is_a_person(row):
     conversion = convert(as_csv([HEADER, *PUPILS, row, ["Boys", 12]]))
     assert conversion.roster.people == [*EVERYONE, row[0]] and '"Boys"' in said(conversion, "column-roles")
+
+
+def test_those_who_gave_no_answer_or_an_unusual_one_are_people():
+    rows = [
+        [name, *([] if i % 5 == 0 else ["2a" if i > 1 else "3", "" if i < 3 else 90 + i])]
+        for i, name in enumerate(EVERYONE)
+    ]
+    assert convert(as_csv([["Name", "Level", "Score"], *rows])).roster.people == EVERYONE
+
+
+def test_a_title_in_the_upper_of_two_rows_counts():
+    top = [["Name", "", "Gender", "Friends"], ["First name", "Last name", "", "1st choice", "2nd choice"]]
+    roster = convert(as_csv([*top, *([*row[0].split(), *row[1:4]] for row in TIES)])).roster
+    assert list(roster.groups) == ["Gender"] and roster.choices == {row[0]: row[2:4] for row in TIES}
 
 
 def test_a_second_table_in_another_order_is_refused():
