@@ -26,6 +26,7 @@ def read_problem(
     traffic: Graph | None = None,
     drain: Sequence[str] = (),
     load: str | None = None,
+    failover: str | None = None,
     zone_cost: float | None = None,
     delete_local_data: bool = False,
     limits: Limits = DEFAULT_LIMITS,
@@ -35,8 +36,9 @@ def read_problem(
 
     `roles` corrects a roster's columns, each as COLUMN=ROLE, and it gets `k` classes or teams of about `size`. Other
     files ignore `k`. `traffic`, `drain`, `zone_cost` and `delete_local_data` go with kubectl's output, whose reading
-    also depends on the `load` that is wanted. `hints` are the fields of `Hints`. Raises NotAProblemError for a file to
-    read with `read_graph` instead, as is any table that comes with the hints `kind` or `columns`.
+    also depends on the `load` and `failover` that are wanted. `hints` are the fields of `Hints`. Raises
+    NotAProblemError for a file to read with `read_graph` instead, as is any table that comes with the hints `kind` or
+    `columns`.
     """
     given = parse_hints(hints)
     file = content if isinstance(content, OpenedFile) else open_file(content, given, limits)
@@ -44,7 +46,7 @@ def read_problem(
     for_clusters = {"drain": drain, "traffic": traffic, "zone_cost": zone_cost, "delete_local_data": delete_local_data}
     if file.is_kubectl_output:
         _refuse(for_rosters, "a roster, and this file is kubectl's output")
-        return read_cluster(file.content, load=load, limits=limits, **for_clusters)
+        return read_cluster(file.content, load=load, failover=failover, limits=limits, **for_clusters)
     for_clusters |= {"drain": drain or None, "delete_local_data": delete_local_data or None}
     _refuse(for_clusters, "kubectl's output, which this file is not")
     if not file.is_table:

@@ -13,6 +13,8 @@ from repsc.kubernetes.dump.nodes import Nodes, NodeSet, NodeState
 from repsc.kubernetes.dump.selectors import LabelIndex, Selector, WorkLimit
 from repsc.kubernetes.dump.snapshot import Pod, Snapshot
 
+FULL_WEIGHT = 100  # the highest that a preference has in Kubernetes, and that of one which has none
+
 
 @dataclass(frozen=True)
 class ClusterOptions:
@@ -21,6 +23,7 @@ class ClusterOptions:
     traffic: Graph | None = None
     drain: Sequence[str] = ()  # the Nodes to empty
     load: str | None = None  # the request's, which is needed here since packing empties Nodes too
+    failover: str | None = None  # none, node, zone or a label
     zone_cost: float | None = None
     delete_local_data: bool = False
     namespaces: Sequence[str] = ()  # those whose pods may move; none stands for all
@@ -55,7 +58,7 @@ class Limit(NamedTuple):
     name: str  # the rule of Kubernetes' that it stands for, and whose it is
     domains: NodeSet = 0  # of a spread: the Nodes whose domains count
     remedy: str = ""
-    is_stated: bool = True  # by the cluster, whose scheduler then tests it as each pod arrives
+    weight: int = 0  # of a preference
 
 
 class Near(NamedTuple):
@@ -63,6 +66,7 @@ class Near(NamedTuple):
     any_of: list[Pod]
     key: str
     name: str
+    weight: int = 0  # of a preference
 
 
 class FeasibleNodes(NamedTuple):
@@ -91,6 +95,9 @@ class RequestBuilder:
         self.kept: dict[str, str] = {}  # the Nodes that must not be removed, and why
         self.limits: list[Limit] = []
         self.near: list[Near] = []
+        self.soft_limits: list[Limit] = []
+        self.soft_near: list[Near] = []
+        self.preferred: dict[tuple[NodeSet, int], list[Pod]] = defaultdict(list)  # by the Nodes and the weight
         self.disruptions: list[tuple[list[Pod], int]] = []
         self.must_stop_first: set[Pod] = set()  # no replacement is admitted while they run
         self.moves_only_evicted = False
@@ -120,6 +127,10 @@ class RequestBuilder:
     def movable(self, pods: Iterable[Pod]) -> list[Pod]:
         return [pod for pod in pods if pod not in self.pinned]
 
+    def replaceable(self) -> list[Pod]:
+        """The movable pods, and the pinned ones that would start elsewhere if their Node were lost."""
+        return [pod for pod in self.pods if not (pod.ends_on_its_node and pod in self.pinned)]
+
     def present(self, pods: Iterable[Pod]) -> list[Pod]:
         return [pod for pod in pods if pod.node or pod not in self.pinned]
 
@@ -128,12 +139,20 @@ class RequestBuilder:
 
         `others` says what the other Nodes are, and follows their number in a message.
         """
-        for pod in self.movable(pods):
+        for pod in pods:
             old = self.feasible(pod)
             left = old.nodes & nodes
             if left != old.nodes:
                 narrowed = FeasibleNodes(left, (*old.steps, (others, left)))
                 self._feasible[pod] = self._shared.setdefault(narrowed, narrowed)
+
+    def prefer(self, pods: Iterable[Pod], nodes: NodeSet, weight: int) -> None:
+        """They should end on these Nodes, but one that can stay where it is need not go there."""
+        for pod in self.movable(pods):
+            options = self.targets(pod) & ~self.nodes.closed
+            is_within_reach = nodes & (self.node_of(pod) if self.is_settled(pod) else options)
+            if is_within_reach and options & ~nodes:
+                self.preferred[nodes & self.nodes.all, weight].append(pod)
 
     def node_of(self, pod: Pod) -> NodeSet:
         return self.nodes.bit[pod.node] if pod.node else 0
@@ -164,9 +183,7 @@ class RequestBuilder:
         return self.feasible(pod).nodes
 
     def allowed(self, pod: Pod) -> NodeSet:
-        """Where it may be when the plan is done."""
-        if pod in self.pinned:
-            return self.node_of(pod)
+        """Where it may be when the plan is done. For a pinned pod, where it could start if its Node were lost."""
         return self.targets(pod) | self.node_of(pod) if self.is_settled(pod) else self.targets(pod)
 
     def warn(self, code: str, detail: str) -> None:

@@ -11,7 +11,7 @@ from repsc.kubernetes.dump.documents import objects
 from repsc.kubernetes.dump.nodes import Nodes, NodeSet, is_fenced
 from repsc.kubernetes.dump.selectors import WorkLimit
 from repsc.kubernetes.dump.snapshot import Pod, Snapshot, snapshot_of
-from repsc.kubernetes.filters import default_evictor, inter_pod_affinity, node_rules, pod_topology_spread
+from repsc.kubernetes.filters import default_evictor, inter_pod_affinity, node_rules, pod_topology_spread, preferences
 from repsc.kubernetes.first_fit import first_fit
 from repsc.kubernetes.names import pod_names
 from repsc.kubernetes.report import warnings
@@ -33,7 +33,11 @@ _STEPS = (
     inter_pod_affinity.separate_by_anti_affinity,
     inter_pod_affinity.join_by_affinity,
     pod_topology_spread.limit_skew,
-    pod_topology_spread.keep_in_several_zones,
+    preferences.prefer_nodes,
+    preferences.prefer_company,
+    preferences.prefer_distance,
+    preferences.prefer_spread,
+    preferences.prefer_several_zones,
     drop_idle_rules,
     first_fit,
     warnings.warn_of_pinned_pods,

@@ -11,7 +11,7 @@ import numpy as np
 from repsc.kubernetes.builder import Limit, Near, RequestBuilder
 from repsc.kubernetes.dump.nodes import NodeSet, node_set
 from repsc.kubernetes.dump.schema import ONE_POD
-from repsc.kubernetes.dump.snapshot import Pod, Workload
+from repsc.kubernetes.dump.snapshot import Pod
 from repsc.kubernetes.names import bare
 
 
@@ -135,14 +135,12 @@ def refusals(filters: list[FilterResult], nodes: NodeSet) -> str:
 
 
 def first_fit(builder: RequestBuilder) -> None:
-    """Finds the pods that must stop first, whether a drain needs others to make way, and which preferences can hold."""
+    """Finds the pods that must stop first, and whether a drain needs others to make way."""
     unscheduled = _in_order(builder, [pod for pod in builder.movable(builder.pods) if not builder.is_settled(pod)])
-    preferences = _preferences(builder, unscheduled)
-    if not preferences and not any(map(builder.origin, unscheduled)):
+    if not any(map(builder.origin, unscheduled)):
         builder.moves_only_evicted = builder.is_plain_drain
         return
     simulated = SimulatedCluster(builder)
-    granted = []
     crowded_out = []
     for pod in unscheduled:
         while_running = simulated.options(pod)
@@ -150,9 +148,6 @@ def first_fit(builder: RequestBuilder) -> None:
         options = while_running or simulated.options(pod)
         if options and not while_running:
             builder.must_stop_first.add(pod)
-        if options & preferences.get(pod, 0):
-            options &= preferences[pod]
-            granted.append(pod)
         if options:
             simulated.put(pod, builder.nodes.names[options.bit_length() - 1])
             continue
@@ -161,40 +156,9 @@ def first_fit(builder: RequestBuilder) -> None:
         if pod.node:
             simulated.put(pod, pod.node)
     builder.moves_only_evicted = builder.is_plain_drain and not any(map(builder.origin, crowded_out))
-    if crowded_out:
-        return
-    for pod in granted:
-        builder.restrict([pod], preferences[pod], "tainted PreferNoSchedule or in the zone of all its other replicas")
 
 
 def _in_order(builder: RequestBuilder, pods: list[Pod]) -> list[Pod]:
     """Those that had a Node go first, partners before the pods that need them, and large pods before small ones."""
     dependents = {pod for rule in builder.near for pod in rule.pods}
     return sorted(pods, key=lambda pod: (not builder.origin(pod), pod in dependents, [-size for _, size in pod.demand]))
-
-
-def _preferences(builder: RequestBuilder, unscheduled: list[Pod]) -> dict[Pod, NodeSet]:
-    """What the scheduler prefers where it can: no PreferNoSchedule taint, and a workload in more than one zone."""
-    if not unscheduled:
-        return {}
-    nodes = builder.nodes
-    settled: dict[Workload | None, NodeSet] = defaultdict(int)
-    for pod in builder.pods:
-        if pod.workload and builder.is_settled(pod) and not pod.is_terminating:
-            settled[pod.workload] |= builder.node_of(pod)
-    # A skew is measured over the places where its pods are allowed, so those must not be narrowed.
-    skewed = {pod for rule in builder.limits if rule.bound == "max_skew" for pod in rule.pods}
-    preferences = {}
-    for pod in unscheduled:
-        if pod in skewed:
-            continue
-        avoided = nodes.repelling(pod.tolerations, "PreferNoSchedule") & ~nodes.closed
-        origin = builder.origin(pod)
-        if origin and nodes.count_domains(settled[pod.workload], nodes.zone) == 1:
-            last_zone = nodes.widened(settled[pod.workload], nodes.zone)
-            if not last_zone & nodes.bit[origin]:
-                avoided |= last_zone
-                del settled[pod.workload]  # one replica outside is enough
-        if avoided:
-            preferences[pod] = nodes.all & ~avoided
-    return preferences

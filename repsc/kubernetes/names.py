@@ -20,6 +20,7 @@ _WORDS = {
     "max_arrivals": "--max-arrivals",
     "min_gain": "--min-gain",
     "disruptions": "a PodDisruptionBudget",
+    "allowed, apart or closed": "scheduling rules",
     "max_skew": "topology spread",
     '"count"': "pods",
 }

@@ -22,29 +22,32 @@ _DATA = 3  # data is lost, or has to follow
 _PREFERENCE = 2
 _APP_LABELS = ("app.kubernetes.io/name", "app")
 _HIGHEST_COST = 1e9
+_STRENGTH = 10  # of the lightest preference, against the heaviest cut; flags may yet add to that
 _USUAL_MOVES = 100  # or a tenth of the pods, if that is more
 
 
 def drop_idle_rules(builder: RequestBuilder) -> None:
     """Keeps each rule once, and only those that a move could break or mend."""
-    limits: dict[object, Limit] = {}
-    for rule in builder.limits:
-        pods = sorted(builder.present(rule.pods), key=lambda pod: pod.id)
-        most_at_once = len(pods) + bool(_per(builder, rule.key))  # a pod that moves within its zone is there twice
-        if most_at_once > rule.value and builder.movable(pods):
-            limits.setdefault((tuple(pods), rule.key, rule.bound, rule.value), rule._replace(pods=pods))
-    builder.limits = list(limits.values())
-    present = builder.present
-    near = [rule._replace(pods=present(rule.pods), any_of=present(rule.any_of)) for rule in builder.near]
-    builder.near = [rule for rule in near if rule.pods and rule.any_of and builder.movable([*rule.pods, *rule.any_of])]
+    for limits in (builder.limits, builder.soft_limits):
+        needed: dict[object, Limit] = {}
+        for rule in limits:
+            pods = sorted(builder.present(rule.pods), key=lambda pod: pod.id)
+            if len(pods) + _counts_copies(builder, rule) > rule.value and builder.movable(pods):
+                needed.setdefault((tuple(pods), rule.key, rule.bound, rule.value), rule._replace(pods=pods))
+        limits[:] = needed.values()
+    for near in (builder.near, builder.soft_near):
+        rules = [rule._replace(pods=builder.present(rule.pods), any_of=builder.present(rule.any_of)) for rule in near]
+        near[:] = [rule for rule in rules if rule.pods and rule.any_of and builder.movable([*rule.pods, *rule.any_of])]
 
 
 def write_request(builder: RequestBuilder) -> dict[str, Any]:
     traffic = builder.options.traffic
     traffic_costs = _zone_prices(builder, builder.options.zone_cost, traffic)
-    named = {pod for rule in builder.limits for pod in rule.pods}
-    named |= {pod for rule in builder.near for pod in (*rule.pods, *rule.any_of)}
-    overhead_pods = _node_overhead(builder) - named
+    failover = _failover(builder)
+    limits = builder.limits + builder.soft_limits
+    near = builder.near + builder.soft_near
+    named = {pod for rule in limits for pod in rule.pods} | {pod for rule in near for pod in (*rule.pods, *rule.any_of)}
+    overhead_pods = _node_overhead(builder, has_failover=failover is not None) - named
     pods = [pod for pod in builder.present(builder.pods) if pod not in overhead_pods]
     if not pods:
         raise RepscError("The cluster has no pod to plan: none runs on its Nodes, or each belongs to its Node.")
@@ -52,15 +55,17 @@ def write_request(builder: RequestBuilder) -> dict[str, Any]:
     distinct_demands = {pod.demand for pod in pods}
     demands = {demand: {name: amount(size) for name, size in demand} for demand in distinct_demands}
     resources = {name for demand in demands for name, _ in demand}
-    allowed, pools = _allowed_entries(builder, pods)
+    allowed, pools = _allowed_entries(builder, pods, has_failover=failover is not None)
     budgets = [(builder.movable(covered), most) for covered, most in builder.disruptions]
     near_rules: list[dict[str, Any]] = [
-        {"nodes": _ids(rule.pods), "any_of": _ids(rule.any_of), **_per(builder, rule.key)} for rule in builder.near
+        _entry(rule.pods, rule.weight) | {"any_of": _ids(rule.any_of), **_per(builder, rule.key)} for rule in near
     ]
-    limit_rules = [_limit_entry(builder, rule) for rule in builder.limits]
-    keys = {rule["per"] for rule in (*limit_rules, *near_rules) if "per" in rule} | traffic_costs.keys()
+    limit_rules = [_limit_entry(builder, rule) for rule in limits]
+    keys = {rule["per"] for rule in (*limit_rules, *near_rules, failover or {}) if "per" in rule} | traffic_costs.keys()
+    calls = _match_traffic(builder, traffic, groups, pods) if traffic is not None else []
+    _make_strong([*allowed, *limit_rules, *near_rules], len(pods), calls, traffic_costs)
     optional = {
-        "traffic": _match_traffic(builder, traffic, groups, pods) if traffic is not None else None,
+        "traffic": calls,
         "traffic_costs": traffic_costs,
         "demands": {pod.id: demands[pod.demand] for pod in pods if pod.demand},
         "pinned": {pod.id: pod.node for pod in pods if pod in builder.pinned or builder.stays_during_drain(pod)},
@@ -80,6 +85,7 @@ def write_request(builder: RequestBuilder) -> dict[str, Any]:
         "clusters": _clusters(builder, resources, overhead_pods, keys, pools),
         "previous": {pod.id: pod.node for pod in pods if pod.node},
         **{field: value for field, value in optional.items() if value},
+        **({} if failover is None else {"failover": failover}),
         # Even load sends the pods of a drain to the emptiest Nodes, and moves no others while those are pinned.
         "load": "even" if builder.moves_only_evicted else builder.load,
         "live_moves": not builder.must_stop_first,
@@ -94,6 +100,28 @@ def _most_moves(builder: RequestBuilder) -> int | None:
     return most if len(builder.movable(running)) > most and not builder.drained else None
 
 
+def _failover(builder: RequestBuilder) -> dict[str, str] | None:
+    asked = builder.options.failover or ("node" if builder.load == "packed" else "none")
+    if asked in ("none", "node", "cluster"):
+        return None if asked == "none" else {}
+    key = builder.nodes.zone if asked == "zone" else asked
+    if not builder.nodes.having(key):
+        raise RepscError(f"No Node has the label {quote(key)}; give none, node, zone or a label as the failover.")
+    return {"per": key}
+
+
+def _make_strong(entries: list[dict[str, Any]], pods: int, calls: list[list[Any]], prices: dict[str, float]) -> None:
+    """A preference that outweighs any cut comes before load and crowding too, so no optional move breaks it."""
+    most_cut = sum(weight for _, _, weight in calls) * (1 + sum(prices.values()))
+    for entry in entries:
+        if "weight" in entry:
+            entry["weight"] *= _STRENGTH * max(most_cut, pods)
+
+
+def _entry(pods: list[Pod], weight: int) -> dict[str, Any]:
+    return {"nodes": _ids(pods)} | ({"weight": weight} if weight else {})
+
+
 def _ids(pods: list[Pod]) -> list[str]:
     return [pod.id for pod in pods]
 
@@ -102,22 +130,25 @@ def _per(builder: RequestBuilder, key: str | None) -> dict[str, str]:
     return {} if key is None or builder.nodes.is_per_node(key) else {"per": key}
 
 
+def _counts_copies(builder: RequestBuilder, rule: Limit) -> bool:
+    """The scheduler sees the old pod while it places the new one, so one that moves within its zone is there twice."""
+    return bool(_per(builder, rule.key)) and not rule.weight
+
+
 def _limit_entry(builder: RequestBuilder, rule: Limit) -> dict[str, Any]:
-    entry = {"nodes": _ids(rule.pods), **_per(builder, rule.key), rule.bound: rule.value}
-    if "max" in entry and "per" in entry:
-        entry["count_copies"] = True  # the scheduler sees the old pod while it places the new one
-    return entry if rule.is_stated else entry | {"skew_on_arrival": False}
+    entry = _entry(rule.pods, rule.weight) | {**_per(builder, rule.key), rule.bound: rule.value}
+    return entry | {"count_copies": True} if "max" in entry and _counts_copies(builder, rule) else entry
 
 
 def _is_apart(rule: dict[str, Any]) -> bool:
-    return rule.get("max") == 1 and "per" not in rule
+    return rule.keys() == {"nodes", "max"} and rule["max"] == 1
 
 
-def _node_overhead(builder: RequestBuilder) -> set[Pod]:
+def _node_overhead(builder: RequestBuilder, *, has_failover: bool) -> set[Pod]:
     """Pods that vanish with a Node that may go. Pinned, they would keep it in use, so they come off its capacity."""
     nodes = builder.nodes
     going = builder.emptied | nodes.state[NodeState.DOWN]
-    if builder.load == "packed":
+    if builder.load == "packed" or has_failover:
         going |= nodes.all & ~nodes.of(builder.kept)
     return {pod for pod in builder.pinned if pod.ends_on_its_node and builder.node_of(pod) & going}
 
@@ -155,17 +186,21 @@ def _clusters(
     return clusters
 
 
-def _allowed_entries(builder: RequestBuilder, pods: list[Pod]) -> tuple[list[dict[str, Any]], list[str]]:
+def _allowed_entries(
+    builder: RequestBuilder, pods: list[Pod], *, has_failover: bool
+) -> tuple[list[dict[str, Any]], list[str]]:
     """Where each pod may be, in a size that does not grow with pods times Nodes; and each Node's pool, if used."""
     nodes = builder.nodes
     # Skew is measured over the places where its pods are allowed, so even a pinned one has to say where that is.
     skewed = {pod for rule in builder.limits if rule.bound == "max_skew" for pod in rule.pods}
-    sharing: dict[NodeSet, list[str]] = defaultdict(list)
+    placed = set(builder.replaceable() if has_failover else builder.movable(pods))
+    sharing: dict[tuple[NodeSet, int], list[Pod]] = defaultdict(list)
     for pod in pods:
         allowed = builder.allowed(pod)
-        if allowed != nodes.all and (pod not in builder.pinned or pod in skewed):
-            sharing[allowed].append(pod.id)
-    broad = [allowed for allowed in sharing if allowed.bit_count() > _MOST_LISTED]
+        if allowed != nodes.all and (pod in placed or pod in skewed):
+            sharing[allowed, 0].append(pod)
+    sharing |= builder.preferred
+    broad = [allowed for allowed, _ in sharing if allowed.bit_count() > _MOST_LISTED]
     builder.work.spend(len(broad) * len(nodes.names))
     pool = np.zeros(len(nodes.names), np.int64)
     for allowed in broad:
@@ -174,12 +209,13 @@ def _allowed_entries(builder: RequestBuilder, pods: list[Pod]) -> tuple[list[dic
         pool = np.unique(pool, return_inverse=True)[1]
     names = np.array([str(number) for number in range(pool.max() + 1)], object)
     entries: list[dict[str, Any]] = []
-    for allowed, ids in sharing.items():
+    for (allowed, weight), members in sharing.items():
+        entry = _entry(builder.present(members), weight)
         if allowed.bit_count() > _MOST_LISTED:
             pools = np.unique(pool[nodes.places(allowed)])
-            entries.append({"nodes": ids, "labels": {_POOL: names[pools].tolist()}})
+            entries.append(entry | {"labels": {_POOL: names[pools].tolist()}})
         else:
-            entries.append({"nodes": ids, "clusters": nodes.named(allowed)})
+            entries.append(entry | {"clusters": nodes.named(allowed)})
     return entries, names[pool].tolist() if broad else []
 
 

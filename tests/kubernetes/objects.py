@@ -100,7 +100,7 @@ def allowed(request, name):
     """The Nodes on which the request's `allowed` and `pinned` let a pod be."""
     found = {cluster["name"] for cluster in request["clusters"]}
     for rule in request.get("allowed", []):
-        if name in rule["nodes"]:
+        if name in rule["nodes"] and "weight" not in rule:
             found &= {
                 cluster["name"]
                 for cluster in request["clusters"]

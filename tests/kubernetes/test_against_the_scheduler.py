@@ -8,8 +8,8 @@ import pytest
 from repsc.generators.kubernetes import kubernetes_calls, kubernetes_dump
 from repsc.io import read_graph
 from repsc.kubernetes import read_cluster
-from tests.kubernetes.objects import ZONE, allowed, convert, plan
-from tests.kubernetes.plain_scheduler import PlainScheduler, labels_of, tolerates
+from tests.kubernetes.objects import allowed, convert, plan
+from tests.kubernetes.plain_scheduler import PlainScheduler, tolerates
 from tests.kubernetes.random_clusters import random_cluster
 
 
@@ -38,7 +38,7 @@ def accepts(request, where, name):
     verdicts = [not host.get("closed"), host["name"] in allowed(request, name)]
     verdicts += [load[key] <= host["capacity"][key] + 1e-9 for key in [*demands[name], "count"]]
     for rule in request.get("limits", []) + [{"nodes": pods, "max": 1} for pods in request.get("apart", [])]:
-        if name in rule["nodes"]:
+        if name in rule["nodes"] and "weight" not in rule:
             found = counts(rule["nodes"], rule)
             least = (
                 min(found[each] for pod in rule["nodes"] for each in places(allowed(request, pod), rule))
@@ -81,13 +81,8 @@ def test_without_rules_between_pods_the_request_refuses_only_what_the_scheduler_
         scheduler = PlainScheduler(items)
         for name, host, is_accepted, objected in single_moves(items):
             is_welcome = tolerates(scheduler.pods[name], scheduler.nodes[host], ["PreferNoSchedule"])
-            if is_accepted == bool(objected) and (is_welcome or objected):
-                zones = {
-                    labels_of(scheduler.nodes[at])[ZONE]
-                    for other, at in (today(scheduler) | {name: host}).items()
-                    if other[:-1] == name[:-1] and "deletionTimestamp" not in scheduler.pods[other]["metadata"]
-                }
-                assert not objected and len(zones) == 1, (seed, name, host, objected)
+            if is_welcome or objected:
+                assert is_accepted != bool(objected), (seed, name, host, objected)
 
 
 def test_only_a_taint_that_evicts_forbids_a_pod_to_stay():
@@ -138,7 +133,7 @@ def check_plan(scheduler, conversion):
 @pytest.mark.parametrize("options", [{}, {"drain": ["n0"]}, {"load": "packed"}], ids=str)
 def test_plans_pass_the_scheduler_s_filters_move_by_move_and_at_the_end(options):
     moved = 0
-    for seed in (*range(100, 105), 228, 243, 315):
+    for seed in (*range(100, 107), 228, 243, 315):
         items = random_cluster(seed)
         result = check_plan(PlainScheduler(items, options.get("drain", ())), convert(items, **options))
         moved += len(result["moves"])

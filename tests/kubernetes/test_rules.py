@@ -5,6 +5,7 @@ import pytest
 from repsc.errors import RepscError
 from repsc.io import read_graph
 from repsc.kubernetes.dump.snapshot import snapshot_of
+from repsc.kubernetes.live.copies import copy_obstacles
 from repsc.kubernetes.live.planning import steps_of
 from repsc.kubernetes.live.state import ClusterState
 from tests.builders import solved
@@ -172,8 +173,8 @@ def test_rules_between_pods_become_apart_limits_and_near():
 def test_a_workload_in_several_zones_stays_in_several_unless_it_must_move():
     items = [*NODES, *replicas("web", 3), pod("db-0", "n0"), pod("db-1", "n3")]
     web = [f"shop/web-{number}" for number in range(3)]
-    assert convert(items).request["limits"] == [{"nodes": web, "per": ZONE, "max_skew": 2, "skew_on_arrival": False}]
-    assert "limits" not in convert(items, drain=["n1"]).request
+    assert convert(items).request["limits"] == [{"nodes": web, "per": ZONE, "max": 2, "weight": 5000}]
+    assert set(k8s.plan(convert(items, drain=["n1", "n2", "n4", "n5"]).request)["assignments"].values()) == {"n0", "n3"}
 
 
 def test_keeping_two_replicas_in_two_zones_lets_one_move_within_its_zone():
@@ -259,7 +260,7 @@ def test_workloads_are_groups_and_traffic_finds_them_by_any_usual_name():
 
 @pytest.mark.parametrize("name", ["shop/bare-0", "shop/unknown-0"])
 def test_a_plan_that_moves_a_pod_which_nothing_would_replace_is_refused_even_in_a_drain(name):
-    snapshot = snapshot_of((item["kind"], item) for item in [*NODES, pod("bare-0", "n0", owner=None)])
+    state = ClusterState(snapshot_of((item["kind"], item) for item in [*NODES, pod("bare-0", "n0", owner=None)]))
     move = {"node": name, "to": "n1", "wave": 1, "stop_first": True}
     with pytest.raises(RepscError, match=f"moves {name}, which no controller would replace"):
-        steps_of([move], ClusterState(snapshot, {}, {}, []), ["n0"])
+        steps_of([move], state, copy_obstacles(state, None, lambda pod: True), ["n0"])

@@ -93,9 +93,9 @@ def test_a_toleration_with_a_time_limit_is_no_home():
 
 def test_a_node_that_prefers_no_pods_takes_only_those_without_other_room():
     nodes = [node("n0"), tainted("spare", "spare", "PreferNoSchedule")]
-    for cpu, hosts in (("1", {"n0"}), ("4", {"n0", "spare"})):
+    for cpu, host in (("1", "n0"), ("4", "spare")):
         request = convert([*nodes, pod("web-0", "n0"), pod("new-0", containers=[container(cpu=cpu)])]).request
-        assert (allowed(request, "shop/web-0"), allowed(request, "shop/new-0")) == ({"n0"}, hosts)
+        assert k8s.plan(request)["assignments"] == {"shop/web-0": "n0", "shop/new-0": host}
 
 
 def test_a_pod_keeps_its_operating_system():
@@ -116,8 +116,9 @@ def test_a_drain_pins_the_other_pods_unless_they_have_to_make_way():
 
 
 def test_a_drain_leaves_a_workload_in_two_zones_if_it_can():
-    request = convert([*NODES, pod("web-0", "n0"), pod("web-1", "n1")], drain=["n0"]).request
-    assert allowed(request, "shop/web-0") == {"n2"}
+    busy = pod("big-0", "n2", containers=[container(cpu="3")])
+    request = convert([*NODES, node("n3", "z1"), pod("web-0", "n0"), pod("web-1", "n1"), busy], drain=["n0"]).request
+    assert k8s.plan(request)["assignments"]["shop/web-0"] == "n2"
 
 
 def test_a_lone_pod_must_stop_first_where_its_own_anti_affinity_holds_the_only_zone():

@@ -41,6 +41,7 @@ class Pod:
     affinity: schema.Affinity
     tolerations: tuple[schema.Toleration, ...]
     spread: tuple[schema.SpreadConstraint, ...]  # the hard constraints
+    soft_spread: tuple[schema.SpreadConstraint, ...]
     ports: tuple[schema.Port, ...]
     volumes: tuple[schema.Volume, ...]
     scheduler: str
@@ -146,6 +147,9 @@ def _record(pod: schema.PodObject, shared: dict[Any, Any]) -> Pod:
         affinity=once(spec.affinity),
         tolerations=once(spec.tolerations),
         spread=once(tuple(c for c in spec.topology_spread_constraints if c.when_unsatisfiable != "ScheduleAnyway")),
+        soft_spread=once(
+            tuple(c for c in spec.topology_spread_constraints if c.when_unsatisfiable == "ScheduleAnyway")
+        ),
         ports=once(tuple(host_ports(pod))),
         volumes=once(spec.volumes),
         scheduler=once(spec.scheduler_name),

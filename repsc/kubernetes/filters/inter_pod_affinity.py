@@ -39,7 +39,7 @@ class ResolvedTerm(NamedTuple):
         )
 
 
-def _selected(builder: RequestBuilder, term: ResolvedTerm) -> tuple[list[Pod], bool]:
+def selected(builder: RequestBuilder, term: ResolvedTerm) -> tuple[list[Pod], bool]:
     """The pods that it may select, and whether it is certain that it selects them all."""
     if term.selector is None:
         return [], True
@@ -68,7 +68,7 @@ def join_by_affinity(builder: RequestBuilder) -> None:
         if terms:
             owners[terms].append(pod)
     for terms, pods in owners.items():
-        selections = [_selected(builder, term) for term in terms]
+        selections = [selected(builder, term) for term in terms]
         if not all(is_certain for _, is_certain in selections):
             builder.pin(pods, UNKNOWN_NAMESPACES)
             continue
@@ -130,7 +130,7 @@ def separate_by_anti_affinity(builder: RequestBuilder) -> None:
             owners[ResolvedTerm.of(pod, written)][pod] = None
     for term, pods in owners.items():
         if builder.nodes.having(term.key):
-            others, is_certain = _selected(builder, term)
+            others, is_certain = selected(builder, term)
             name = f"the anti-affinity of {owner_names(pods)} (by {bare(term.key)})"
             if not is_certain:
                 builder.pin(pods, UNKNOWN_NAMESPACES)

@@ -29,7 +29,7 @@ _TOPOLOGY_LABELS = {
 def filter_nodes(builder: RequestBuilder) -> None:
     """A message counts each Node under the first filter that it fails, so their order matters."""
     nodes = builder.nodes
-    for pod in builder.movable(builder.pods):
+    for pod in builder.replaceable():
         builder.restrict([pod], ~builder.emptied, "being emptied")
         builder.restrict([pod], affine_nodes(nodes, pod), "not matching its node selector or node affinity")
 
@@ -76,7 +76,7 @@ def affine_nodes(nodes: Nodes, pod: Pod) -> NodeSet:
 def follow_volumes(builder: RequestBuilder) -> None:
     bound = _bound_volumes(builder.snapshot)
     users = Counter(f"{pod.namespace}/{volume.claim}" for pod in builder.pods for volume in set(pod.volumes))
-    for pod in builder.movable(builder.pods):
+    for pod in builder.replaceable():
         for volume in pod.volumes:
             if volume.source in _FRESH or volume.source in _NETWORKED:
                 continue

@@ -1,4 +1,4 @@
-"""Topology spread constraints that say DoNotSchedule, and keeping a workload in several zones."""
+"""Topology spread constraints that say DoNotSchedule."""
 
 from collections import defaultdict
 from functools import reduce
@@ -9,7 +9,7 @@ from repsc.kubernetes.builder import Limit, RequestBuilder, inexpressible
 from repsc.kubernetes.dump.nodes import CORDON, NodeSet, first_toleration
 from repsc.kubernetes.dump.schema import SpreadConstraint
 from repsc.kubernetes.dump.selectors import Selector, matches, selector_of
-from repsc.kubernetes.dump.snapshot import Pod, group_workloads
+from repsc.kubernetes.dump.snapshot import Pod
 from repsc.kubernetes.filters.node_rules import affine_nodes
 from repsc.kubernetes.names import bare, node_names, owner_names
 
@@ -95,18 +95,3 @@ def _limit(builder: RequestBuilder, spread: _Spread, pods: list[Pod], owners: li
         )
     bound = "max" if is_too_few or empty else "max_skew"
     return Limit(pods, spread.key, bound, spread.max_skew, _name(spread, owners), spread.eligible, remedy)
-
-
-def keep_in_several_zones(builder: RequestBuilder) -> None:
-    """The scheduler spreads replicas over zones unasked, so few workloads state this, and R spreads only over Nodes."""
-    key = builder.nodes.zone
-    stated = {frozenset(rule.pods) for rule in builder.limits if rule.key == key and rule.value < len(rule.pods)}
-    for pods in group_workloads([pod for pod in builder.pods if pod.node]).values():
-        zones = {builder.nodes.domain(pod.node, key) for pod in pods}
-        # This is no rule of Kubernetes', so it must not stand in the way of a pod that has to leave.
-        can_stay = all(map(builder.is_settled, pods))
-        if len(zones) > 1 and None not in zones and can_stay and frozenset(pods) not in stated:
-            name = f"keeping {owner_names(pods[:1])} in more than one zone"
-            # Unlike a max, such a skew lets a replica start in its own zone before it stops.
-            limit = Limit(pods, key, "max_skew", len(pods) - 1, name, builder.nodes.having(key), is_stated=False)
-            builder.limits.append(limit)

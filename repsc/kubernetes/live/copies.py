@@ -9,12 +9,14 @@ from copy import deepcopy
 from functools import partial
 from typing import NamedTuple
 
+from pydantic import TypeAdapter
+
 from repsc.errors import quote
-from repsc.kubernetes.dump.schema import Requirement
-from repsc.kubernetes.dump.selectors import equalities, matches
+from repsc.kubernetes.dump.schema import LabelSelector
+from repsc.kubernetes.dump.selectors import Selector, matches, selector_of
 from repsc.kubernetes.dump.snapshot import Pod, Snapshot, group_workloads
 from repsc.kubernetes.filters.inter_pod_affinity import ResolvedTerm
-from repsc.kubernetes.live.api import ADOPTERS, JOBS, PODS, Api, Object, RefusedError, Resource
+from repsc.kubernetes.live.api import ADOPTERS, JOBS, PODS, REPLICATION_CONTROLLERS, Api, Object, RefusedError, Resource
 from repsc.kubernetes.live.state import HASH, REPLACES, ROLLOUT, ClusterState, Traits, traits_of
 
 GATE = "repsc/placement"
@@ -25,6 +27,7 @@ _LONGEST_MESSAGE = 400
 _SUFFIX_LETTERS = "bcdfghjklmnpqrstvwxz2456789"  # as in Kubernetes' own names
 _LONGEST_PREFIX = 58
 _TRIALS_AT_ONCE = 8
+_SELECTOR = TypeAdapter(LabelSelector)
 
 
 def copy_for(old_name: str, replica_set: Object) -> Object:
@@ -172,15 +175,20 @@ class _Trial:
     def __init__(self, api: Api, namespace: str) -> None:
         self._api = api
         self._namespace = namespace
-        self._adopters = {
-            (resource.kind, each["metadata"]["name"]): each
-            for resource in ADOPTERS
-            for each in api.list(resource, namespace)
-        }
+        self._replica_sets: dict[str, Object] = {}  # those of Deployments, which take no pod without the hash
+        self._rivals: dict[str, Selector] = {}
+        for resource in ADOPTERS:
+            for each in api.list(resource, namespace):
+                name, selector = each["metadata"]["name"], each["spec"]["selector"]
+                if HASH in selector.get("matchLabels", ()):
+                    self._replica_sets[name] = each
+                else:
+                    written = {"matchLabels": selector} if resource is REPLICATION_CONTROLLERS else selector
+                    self._rivals[f"{resource.kind} {quote(name)}"] = selector_of(_SELECTOR.validate_python(written))
 
     def copy_of(self, pods: list[Pod]) -> Traits | Obstacle:
         assert pods[0].workload
-        replica_set = self._adopters.get(("ReplicaSet", f"{pods[0].workload.name}-{pods[0].labels[HASH]}"))
+        replica_set = self._replica_sets.get(f"{pods[0].workload.name}-{pods[0].labels[HASH]}")
         if not replica_set:
             return Obstacle(ROLLOUT)
         copy = copy_for("", replica_set)
@@ -193,20 +201,13 @@ class _Trial:
             return Obstacle(f"the API server would refuse the copy ({message})", bars_eviction=refusal.status >= 500)
         if len(admitted["spec"].get("schedulingGates", ())) != 1:
             return Obstacle("the copy would have other scheduling gates than the one that repsc sets")
-        for (kind, name), adopter in self._adopters.items():
-            if _selects(adopter["spec"]["selector"], admitted["metadata"].get("labels", {}), kind):
-                return Obstacle(f"the {kind} {quote(name)} would take the copy for one of its own pods")
+        for rival, selector in self._rivals.items():
+            if matches(selector, admitted["metadata"].get("labels", {})):
+                return Obstacle(f"the {rival} would take the copy for one of its own pods")
         return traits_of(admitted)
 
     def _admitted(self, resource: Resource, body: Object) -> Object:
         return self._api.create(f"{resource.path(self._namespace)}?dryRun=All", body)
-
-
-def _selects(selector: Object, labels: dict[str, str], kind: str) -> bool:
-    if kind == "ReplicationController":
-        return matches(equalities(selector), labels)
-    expressions = (Requirement(**each) for each in selector.get("matchExpressions", ()))
-    return matches((*equalities(selector.get("matchLabels", {})), *expressions), labels)
 
 
 def without_secrets(message: str, *pods: Object) -> str:

@@ -29,34 +29,36 @@ class Usage:
     def __init__(self, api: Api, snapshot: Snapshot, *, is_evened: bool) -> None:
         self._snapshot = snapshot
         self._is_evened = is_evened
-        self._pods = {_id(each): _total(each["containers"]) for each in api.list(_POD_METRICS)}
-        self.is_empty = not self._pods
-        whole = {each["metadata"]["name"]: _total([each]) for each in api.list(_NODE_METRICS)}
-        self._room = {name: capacity_of(node) for name, node in snapshot.nodes.items()}
-        taken: dict[str, Counter[str]] = defaultdict(Counter)
+        self.pods = {_id(each): _total(each["containers"]) for each in api.list(_POD_METRICS) if each["containers"]}
+        self._nodes = {each["metadata"]["name"]: _total([each]) for each in api.list(_NODE_METRICS)}
+        self._room = {name: Counter(capacity_of(node)) for name, node in snapshot.nodes.items()}
+        self._taken: dict[str, Counter[str]] = defaultdict(Counter)
         for pod in snapshot.pods.values():
-            taken[pod.node].update(self._needs(pod))
-        self._free = {name: Counter(room) for name, room in self._room.items()}
-        for name, free in self._free.items():
-            free.subtract(taken[name])
-        self.uneven = []
-        schedulable = [name for name, node in snapshot.nodes.items() if not state_of(node)]
-        for key, resource in _MEASURED.items():
-            room = {name: self._room[name].get(resource, 0) for name in self._room}
-            mean = sum(taken[name][key] for name in schedulable) / (sum(room[name] for name in schedulable) or 1)
-            if any(abs(taken[name][key] - mean * room[name]) > _NOISE * room[name] for name in schedulable):
-                self.uneven.append(key)
-            # A resource that is left as it is must not get so uneven that the next run takes moves back.
-            share = mean + _NOISE if is_evened and key not in self.uneven else _BUSY
-            for name, free in self._free.items():
-                below_busy = _BUSY * room[name] - max(taken[name][key], whole.get(name, {}).get(key, 0))
-                free[key] = int(min(below_busy, share * room[name] - taken[name][key]))
+            self._taken[pod.node].update(self._needs(pod))
+        self._free = {name: room - self._taken[name] for name, room in self._room.items()}
+        self.uneven: list[str] = []
+        for key in _MEASURED:
+            self._survey(key)
         self._guests: dict[str, list[Pod]] = {}
         self._rounds = 0
 
+    def _survey(self, key: str) -> None:
+        """Finds whether the use of a resource is uneven, and how much more of it each Node can take."""
+        room = {name: each[_MEASURED[key]] for name, each in self._room.items()}
+        used = {name: self._taken[name][key] for name in room}
+        schedulable = [name for name, node in self._snapshot.nodes.items() if not state_of(node)]
+        mean = sum(used[name] for name in schedulable) / (sum(room[name] for name in schedulable) or 1)
+        if any(abs(used[name] - mean * room[name]) > _NOISE * room[name] for name in schedulable):
+            self.uneven.append(key)
+        # A resource that is left as it is must not get so uneven that the next run takes moves back.
+        share = mean + _NOISE if self._is_evened and key not in self.uneven else _BUSY
+        for name, free in self._free.items():
+            with_system = max(used[name], self._nodes.get(name, {}).get(key, 0))
+            free[key] = int(min(_BUSY * room[name] - with_system, share * room[name] - used[name]))
+
     def _use(self, pod: Pod) -> dict[str, int]:
         """A pod that is too new to have a sample is taken to use its requests."""
-        return self._pods.get(pod.id) or {key: dict(pod.demand).get(name, 0) for key, name in _MEASURED.items()}
+        return self.pods.get(pod.id) or {key: dict(pod.demand).get(name, 0) for key, name in _MEASURED.items()}
 
     def _needs(self, pod: Pod) -> dict[str, int]:
         return self._use(pod) | (dict(pod.demand, pods=ONE_POD) if self._is_evened else {})
@@ -65,8 +67,11 @@ class Usage:
         nodes = builder.nodes
         hosts = {pod: nodes.bit[name] for name, pods in self._guests.items() for pod in pods}
         others = ~nodes.of(self._guests)
+        busy = nodes.of(name for name, free in self._free.items() if min(free[key] for key in _MEASURED) < 0)
         today = SimulatedCluster(builder) if self._is_evened else None
         for pod in builder.movable(builder.pods):
+            if not builder.is_settled(pod):
+                builder.prefer([pod], ~busy, 1)
             if today:
                 builder.restrict([pod], passing(today.room(pod)), "with too little free for its requests")
             if today or _is_optional(builder, pod):
@@ -79,7 +84,7 @@ class Usage:
         uses = {pod.id: self._use(pod) for pod in self._snapshot.pods.values()}
         demands = {pod: {key: amount(uses[pod][key]) for key in keys} for pod in request["graph"]["nodes"]}
         clusters = [
-            each | {"capacity": {key: amount(self._room[each["name"]].get(_MEASURED[key], 0)) for key in keys}}
+            each | {"capacity": {key: amount(self._room[each["name"]][_MEASURED[key]]) for key in keys}}
             for each in request["clusters"]
         ]
         return request | {"demands": demands, "clusters": clusters, "load": "even" if self.uneven else "any"}

@@ -323,13 +323,17 @@ class _FindingsBuilder:
         return in_canonical_order(list(remaining - self.in_use(self.after)))
 
     def removal(self) -> Iterator[str]:
+        spares = [str(cluster.name) for cluster in self.result.clusters if cluster.spare]
         if any(pod.workload and pod not in self.after for pod in self.builder.displaced):
             yield "no Node could go while pods of one that is down have no place"
-        elif spare := [name for name in self.idle() if name not in self.builder.kept]:
-            yield f"Nodes that could go ({len(spare):,}): {', '.join(spare)}"
-            yield "Without them all, there may be no room for growth, a rollout or a failed Node."
+        elif free := [name for name in self.idle() if name not in self.builder.kept and name not in spares]:
+            yield f"Nodes that could go ({len(free):,}): {', '.join(free)}"
+            needs = "growth or a rollout" if self.result.fragile == [] else "growth, a rollout or a failed Node"
+            yield f"Without them all, there may be no room for {needs}."
         else:
             yield "no Node could go"
+        if spares:
+            yield f"kept empty, as room for a failure ({len(spares):,}): {', '.join(spares)}"
 
     def fullest(self, *, is_before: bool) -> str:
         """Each by the resource that it has least of to spare."""

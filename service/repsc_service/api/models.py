@@ -91,6 +91,9 @@ class ProblemQuery(SheetQuery):
     """For kubectl's output: the request's `load`, which is `even` unless given. Set it here and not afterwards, since
     under `packed` a DaemonSet's pods must not hold their Node. Leave it out for a drain, which then moves no other
     pods."""
+    failover: str | None = None
+    """For kubectl's output: `node`, `zone` or a label, for whose loss room is kept, or `none`. It is `node` under
+    `packed`."""
     zone_cost: Annotated[float, Field(ge=0, allow_inf_nan=False)] | None = None
     """For kubectl's output: what a call between two zones costs, on top of the 1 for leaving its Node."""
     delete_local_data: bool | None = None

@@ -87,6 +87,7 @@ def read_as_problem(file: File, arguments: argparse.Namespace, traffic: Graph | 
             traffic=traffic if opened.is_kubectl_output else None,
             drain=arguments.drain,
             load=arguments.load,
+            failover=arguments.failover,
             zone_cost=arguments.zone_cost,
             delete_local_data=arguments.delete_local_data,
             limits=_limits(opened.content),

@@ -94,7 +94,9 @@ def _job_body(
 
 def _changes(arguments: argparse.Namespace, conversion: Conversion | None, traffic: Graph | None) -> dict[str, Any]:
     changes = flag_changes(arguments, conversion.request if conversion else {})
-    if traffic is not None and not (conversion and conversion.kind == "kubernetes"):
+    if isinstance(conversion, ClusterConversion):  # it has taken in the traffic and the failover, in its own terms
+        changes.pop("failover", None)
+    elif traffic is not None:
         changes["traffic"] = traffic_rows(traffic)
     return changes
 

@@ -50,14 +50,15 @@ class _Run:
         self._is_by_usage = arguments.load_by == "usage"
         if arguments.live_moves is False and not arguments.drain:
             raise RepscError("--no-live-moves needs --drain: in any other run a pod's replacement is ready first.")
-        if self._is_by_usage and arguments.load not in (None, "even"):
-            raise RepscError(f"--load-by usage evens the load, so it does not go with --load {arguments.load}.")
+        if self._is_by_usage and (arguments.load not in (None, "even") or arguments.failover not in (None, "none")):
+            raise RepscError("--load-by usage only evens the load; leave --load and --failover out.")
         files = open_files(arguments)
         self._scope = scope = Scope(
             namespaces=arguments.namespace,
             drain=[name.removeprefix("node/") for name in arguments.drain],
             traffic=read_as_graph(files["traffic"], reporter) if "traffic" in files else None,
             load=arguments.load,
+            failover=arguments.failover,
             zone_cost=arguments.zone_cost,
             delete_local_data=arguments.delete_local_data,
             live_moves=arguments.live_moves,
@@ -134,7 +135,7 @@ class _Run:
             if refusal.status != 404:
                 self._reporter.warn(f"The cluster {fault} {METRICS}, so the plan does not know which Nodes are busy.")
             return None
-        if self._is_by_usage and usage.is_empty:
+        if self._is_by_usage and not usage.pods:
             raise RepscError(f"--load-by usage: {METRICS} has no sample of any pod yet; try again in a minute.")
         if self._is_by_usage:
             aim = f"evening out {' and '.join(usage.uneven)}" if usage.uneven else "use is about even"
@@ -142,7 +143,8 @@ class _Run:
         return usage
 
     def _with_flags(self, request: dict[str, Any]) -> dict[str, Any]:
-        return request | flag_changes(self._arguments, request)
+        # The conversion has put --failover into the cluster's own terms.
+        return request | flag_changes(self._arguments, request) | {"failover": request.get("failover")}
 
     def _plan(self, state: ClusterState) -> tuple[dict[str, Any], list[Step]]:
         """The result, and a step for each of its moves."""

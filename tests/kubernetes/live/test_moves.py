@@ -254,7 +254,7 @@ def test_without_metrics_only_evening_by_use_is_an_error(cluster, rebalance):
     cluster.crowd("web", replicas=2)
     assert "metrics.k8s.io" not in rebalance().log
     assert "does not serve metrics.k8s.io" in rebalance("--load-by", "usage").log.splitlines()[-1]
-    assert "does not go with --load packed" in rebalance("--load-by", "usage", "--load", "packed").log
+    assert "only evens the load" in rebalance("--load-by", "usage", "--load", "packed").log
     with behind(cluster.plane, lambda call: refusal(503) if "metrics" in call.path else None) as flags:
         ended = rebalance(*flags)
     assert targets(ended) and "status 503 for metrics.k8s.io" in ended.log

@@ -111,7 +111,9 @@ async def report_findings(
 
 def _read_conversion(database: Database, owner: str, content: bytes, query: ProblemQuery) -> Conversion:
     traffic = None if query.traffic is None else uploaded(database, owner, "traffic", query.traffic).load()
-    for_clusters = query.model_dump(include={"drain", "load", "zone_cost", "delete_local_data"}, exclude_none=True)
+    for_clusters = query.model_dump(
+        include={"drain", "load", "failover", "zone_cost", "delete_local_data"}, exclude_none=True
+    )
     return _read(database, content, query, traffic=traffic, **for_clusters)
 
 
