@@ -161,7 +161,7 @@ class Api:
             self.guard(path)
         login = self._login
         form = "application/strategic-merge-patch+json" if method == "PATCH" else "application/json"
-        options = {"headers": login.headers | {"Content-Type": form}, "timeout": _TIMEOUT, "retries": False}
+        options: Object = {"headers": login.headers | {"Content-Type": form}, "timeout": _TIMEOUT, "retries": False}
         try:
             response = login.pool.request(method, login.address + path, json=body, **options)
         except ValueError:  # its text would quote the header
