@@ -18,7 +18,7 @@ _NEXT, _TIGHTEST, _ROOMIEST = range(3)
 # Where a first pass leaves nodes over, these go earlier in the next (Joslin and Clements' squeaky wheel, 1999).
 _PROMOTION = 1.5
 _MOST_PASSES = 32
-_WORK = 3e7  # of those passes, in pairs of a node and a cluster
+_WORK = 3e6  # of those passes, in pairs of a node and a cluster
 _NO_CLUSTER = 1e9  # as an overflow
 
 
@@ -117,9 +117,9 @@ class BackupFinder:
         for turn in range(_MOST_PASSES):
             fragile = best.fragile
             nodes = np.flatnonzero(np.isin(best.place, fragile[~best.is_hopeless[fragile]]))
+            work -= len(nodes) * len(fleet.targets)
             if work < 0 or not len(nodes):
                 break
-            work -= len(nodes) * len(fleet.targets)
             nodes = nodes[np.lexsort((-priority[nodes], best.place[nodes]))]
             cluster, overflow = _pass(fleet, nodes, best.place, _ROOMIEST if turn % 2 else _TIGHTEST)
             place = best.place[nodes]

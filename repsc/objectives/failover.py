@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 _PLACES = 16
 _NODES = 32
 _SPARES_DOUBTED = 12
+_DOUBTING_WORK = 10**7  # in pairs of a node and a cluster
 _LEAST_NEED = 1e-3  # in mean loads of a cluster: what a node needs that is stranded by `apart` or `allowed` alone
 
 
@@ -99,7 +100,8 @@ def _with_spares(finder: BackupFinder, labels: np.ndarray, prices: np.ndarray) -
     while (kept := _enough_for(best, finder, prices)).sum() > best.kept.sum():
         best = finder.find(labels, kept)
     spares = np.flatnonzero(best.kept & ~in_use)
-    for spare in spares[np.argsort(-prices[spares], kind="stable")][:_SPARES_DOUBTED]:
+    doubted = min(_SPARES_DOUBTED, _DOUBTING_WORK // (len(labels) * len(prices)))
+    for spare in spares[np.argsort(-prices[spares], kind="stable")][:doubted]:
         fewer = finder.find(labels, best.kept & (np.arange(len(prices)) != spare))
         if len(fewer.fragile) <= len(best.fragile) and fewer.stranded.sum() <= best.stranded.sum():
             best = fewer

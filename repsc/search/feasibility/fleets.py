@@ -14,11 +14,12 @@ from repsc.search.kernels.domains import Domains
 
 _CLASSES = 8  # of `allowed`, the largest, whose volume a fleet must have where they may be
 _SHAPES = 48  # of demand. Where there are more, so many stand for the rest
-_AMPLE = 100
-_ROUNDS = 25
-# Each round fills each of the best-value kinds so many times, a part of what fits at a time, with values so noisy.
-_FILLED_KINDS = 32
-_TRIALS = 24
+_SMALL = 1 / 20  # of a usual cluster. Units below that fill any gap, and count only by their volume
+_AMPLE = 100  # times the number of units: the room for them in a cluster
+_ROUNDS = 25  # of new patterns, over all margins
+# A round fills so many of the best kinds, so many times in all, with values that are so noisy.
+_FILLED_KINDS = 24
+_TRIALS = 120
 _NOISE = 0.25
 _UNCOVERED = 1e3  # the price of a unit that no pattern holds, where the dearest cluster costs 1
 # For the kinds that the program is least sure of, each of these changes to its answer is tried.
@@ -52,7 +53,9 @@ class Fleets:
         # Each row has, per kind, a cluster's share of something that a fleet must have all of.
         self._shares = np.array(volumes)[:, firsts]
         self._room = room[firsts]
-        self._shapes, self._counts = _shapes(demand)
+        is_large = (demand >= _SMALL * np.median(room, axis=0)).any(axis=1)
+        is_large[demand.sum(axis=1).argmax()] = True
+        self._shapes, self._counts = _shapes(demand[is_large])
         self._patterns = np.zeros((len(firsts), len(self._shapes)))
         self._pattern_kinds = np.arange(len(firsts))
         self._rng = np.random.default_rng(0)
@@ -63,13 +66,13 @@ class Fleets:
 
     def cheapest(self, margin: float) -> np.ndarray | None:
         """Per cluster, whether it is in the cheapest fleet found that has this share of room to spare."""
-        for _ in range(_ROUNDS):
+        while True:
             relaxed = self._relaxed(margin)
             if relaxed is None:
                 return None
             counts, values, regrets = relaxed
             self._values.append(values)
-            if not self._add_patterns(values, regrets):
+            if len(self._values) > _ROUNDS or not self._add_patterns(values, regrets):
                 break
         return self._turn < self._rounded(counts, regrets, margin)[self._kind]
 
@@ -103,7 +106,7 @@ class Fleets:
         """Whether any pays."""
         to_beat = self._best_values(values) + regrets
         kinds = np.argsort(-self._room.min(axis=1) / np.maximum(to_beat, 1e-9), kind="stable")[:_FILLED_KINDS]
-        noisy = values * np.exp(_NOISE * self._rng.standard_normal((len(kinds), _TRIALS, len(values))))
+        noisy = values * np.exp(_NOISE * self._rng.standard_normal((len(kinds), _TRIALS // len(kinds), len(values))))
         trials = _filled(self._room[kinds, None], self._shapes, self._counts, noisy)
         patterns = trials[np.arange(len(kinds)), (trials @ values).argmax(axis=1)]
         pays = patterns @ values > to_beat[kinds] * 1.001

@@ -23,17 +23,15 @@ def packed(solution: Solution, model: Model, repairer: Repairer) -> Solution:
     prices = model.request.terms.cluster_costs
     assert prices is not None
     zones = _zones(model)
-    plans = [solution] * bool(problem.has_previous and model.request.terms.backups)
-    plans.append(_fewer(solution, prices, zones, repairer))
     sizes = _sizes(problem, labels)[: len(prices)]
     value = _worth(problem)[: len(prices)] / np.maximum(prices, 1e-9)
-    if value[sizes == 0].max(initial=0) > value[sizes > 0].min(initial=np.inf):
+    has_choice = repairer.swaps and sizes.any() and (np.ptp(prices) or zones is not None)
+    fleet = _in_the_cheapest_fleet(solution, Fleets(solution, prices, zones), repairer) if has_choice else None
+    plans = [solution, _fewer(fleet or solution, prices, zones, repairer)]
+    if not fleet and value[sizes == 0].max(initial=0) > value[sizes > 0].min(initial=np.inf):
         # An empty cluster that is larger than one in use may replace two.
         order = _turns(solution, prices)
         plans.append(_emptied(solution, order[np.argsort(value[order], kind="stable")], repairer))
-    if repairer.swaps and sizes.any() and (np.ptp(prices) or zones is not None):
-        fleet = _in_the_cheapest_fleet(solution, Fleets(solution, prices, zones), repairer)
-        plans += [_fewer(fleet, prices, zones, repairer)] if fleet else []
     best = min(plans, key=lambda plan: (model.failover_shortfall(plan.labels), model.cost_of_clusters(plan.labels)))
     best = _closed(best, np.flatnonzero(_sizes(*best) == 0))
     may_begin = repairer.swaps and problem.has_budget and problem.moves_left(best.labels) > 0
