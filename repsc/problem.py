@@ -34,11 +34,11 @@ from repsc.objectives.spread import Spread
 OBJECTIVES: tuple[type[Objective], ...] = (
     Crowding,
     Rivals,
+    Preferences,
     Load,
     NaturalSizes,
     Packing,
     Cut,
-    Preferences,
     Spread,
     Failover,
     MovePrice,

@@ -54,11 +54,18 @@ class Failover(Objective):
 
     def needs(self, problem: "Problem", moves: Moves, rank: np.ndarray) -> np.ndarray:
         rules = problem.rules
-        doubted = (rank > -np.inf) & ~moves.receiving(rules)[moves.source]
+
+        def is_safer_than(labels: np.ndarray) -> bool:
+            now, then = (
+                _backups(problem, each).shortfall(by_degrees=rules.has_budget) for each in (moves.labels, labels)
+            )
+            return now < then
+
+        # Unless the plan is safer than today's, a move that makes way for another has that as its reason.
+        doubted = (rank > -np.inf) & (is_safer_than(rules.previous) | ~moves.receiving(rules)[moves.source])
         without = moves.labels.copy()
         without[moves.nodes[doubted]] = moves.source[doubted]
-        now, then = (_backups(problem, each).shortfall(by_degrees=rules.has_budget) for each in (moves.labels, without))
-        return doubted & (now < then)
+        return doubted & is_safer_than(without)
 
     def report(self, problem: "Problem", labels: np.ndarray) -> dict[str, Any]:
         return {"fragile": self._names(problem, _backups(problem, labels).fragile)}

@@ -33,10 +33,10 @@ class Preferences(Objective):
         return options.has_preferences
 
     def add_terms(self, problem: "Problem", terms: Terms) -> None:
-        counts = _preferences(problem)
-        total = problem.graph.degrees.sum() / 2 + terms.traffic.weight.sum()
+        counts, options = _preferences(problem), problem.options
+        total = problem.graph.degrees.sum() / 2 + math.fsum(weight for *_, weight in options.traffic or ())
         # Without any weight in G, each node counts 1, and the lightest preference no less.
-        most_cut = total * (1 + sum(tier.cost for tier in terms.tiers)) or len(problem.nodes)
+        most_cut = total * (1 + sum((options.traffic_costs or {}).values())) or len(problem.nodes)
         is_strong = counts.weight >= most_cut * (1 - _ROUNDING)
         if is_strong.any():
             strong = counts.where(is_strong)

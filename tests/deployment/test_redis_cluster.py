@@ -3,9 +3,11 @@
 import re
 
 from examples import redis_cluster as example
+from tests.programs import require_program
 
 
 def test_the_masters_are_evened_within_the_budget_while_a_client_reads(capsys):
+    require_program("redis-server")
     assert example.main() == 0
     before, moved, after, verdict = capsys.readouterr().out.splitlines()
     assert min(map(float, re.findall(r"\d\.\d+", before))) > 1.4

@@ -13,6 +13,7 @@ import numpy as np
 from repsc.contract.request import DEFAULT_IMBALANCE
 from repsc.search.feasibility.repair import Repairer, Solution
 from repsc.search.kernels.problem import SearchProblem
+from repsc.search.kernels.repair import repair
 from repsc.search.kernels.state import misfit
 from repsc.search.model.load_bounds import UNBOUNDED
 
@@ -21,6 +22,7 @@ _PEAK_RATIO = 0.8
 _FLOOR_RATIO = 0.5
 _FINEST = 1e-3
 _BUDGET_PRECISION = 0.01
+_SWAPPING_WORK = 2e6
 # A step that more than this share of the clusters cannot reach is too fine for the demands.
 _MOST_STUCK = 0.25
 # A step's bounds are multiples of this, so that no rounding error tells the ways apart and breaks a tie differently.
@@ -89,9 +91,10 @@ def _lowest_peak(solution: Solution, evenness: Evenness, repairer: Repairer) -> 
     best = labels
     while high - low > _BUDGET_PRECISION * high:
         step = peaks.at(trial, problem)
-        found = _greedy(step, labels, step, repairer)
-        if _fits(step, found):
-            high, best = trial, found
+        state = repairer.state(step, _greedy(step, labels, step, repairer))
+        # Swaps find the units that fit a budget exactly.
+        if repair(step, state, repairer.repair_penalties(), _SWAPPING_WORK * repairer.swaps).valid:
+            high, best = trial, state.labels
         else:
             low = trial
         trial = (low + high) / 2

@@ -10,21 +10,24 @@ import numpy as np
 
 from repsc.evaluation.backups import Backups
 from repsc.graphs.places import NOWHERE, pair_keys, split_keys
-from repsc.search.feasibility.repair import Repairer, Solution
+from repsc.search.feasibility.repair import Repairer, Solution, bulk, scarcity, worth
 from repsc.search.kernels.problem import SearchProblem
 from repsc.search.model.build import Model
 
 Step = Callable[[Solution], Solution]
 
 _ROUNDS = 6
+_LARGE = 1.5  # times the mean unit
 
 
 def with_room(solution: Solution, model: Model, repairer: Repairer) -> Solution:
     """With few moves, and within the bounds of its problem. Those that lead to no less shortfall are not made."""
+    if not model.request.terms.backups:
+        return solution
     problem, labels = solution
     best = labels
     reserve = np.zeros_like(problem.upper)
-    for _ in range(_ROUNDS if model.request.terms.backups else 0):
+    for _ in range(_ROUNDS):
         backups = _backups(model, labels)
         if not len(backups.cramped):
             break
@@ -34,13 +37,21 @@ def with_room(solution: Solution, model: Model, repairer: Repairer) -> Solution:
         if np.array_equal(before, labels):
             break
         best = min(best, labels, key=model.failover_shortfall)
+    if len(_backups(model, best).cramped):
+        # However the others are filled, a large cluster that is empty can take the nodes of any one.
+        reserve = np.zeros_like(problem.upper)
+        largest = np.lexsort((problem.loads(best) @ scarcity(problem), -worth(problem._replace(upper=model.capacity))))
+        largest = largest[largest != problem.unplaced][0]
+        reserve[largest] = model.capacity[largest]
+        emptied = _cleared(_leaving(problem, model, reserve), solution.labels, model, repairer)
+        best = min(best, emptied, key=model.failover_shortfall)
     return Solution(problem, best)
 
 
 def keeping_room(
     step: Step, solution: Solution, model: Model, repairer: Repairer, *, at_its_price: bool = False
 ) -> Solution:
-    """Takes the step freely, or else with all the room set aside, or else without a move."""
+    """Takes the step freely; or else with all the room set aside, then with large units held too, then all."""
     if not model.request.terms.backups:
         return step(solution)
 
@@ -52,14 +63,19 @@ def keeping_room(
     backups = _backups(model, labels)
     reserved = _leaving(problem, model, _reserve(model, backups, np.flatnonzero(~backups.is_hopeless)))
     reserved = reserved._replace(upper=np.maximum(reserved.upper, problem.loads(labels)))
-    for bounds in (problem, reserved):
-        found = step(Solution(bounds, labels))
+    sizes = bulk(problem)
+
+    def taken(bounds: SearchProblem, held: np.ndarray) -> Solution:
+        found = step(Solution(bounds.pinning(held, labels), labels))
+        return found._replace(problem=found.problem._replace(pinned=problem.pinned))
+
+    for bounds, largest in ((problem, np.inf), (reserved, np.inf), (reserved, _LARGE * sizes.mean())):
+        found = taken(bounds, sizes > largest)
         if rank(found) > least:
             found = with_room(found, model, repairer)
         if rank(found) <= least:
             return found
-    held = step(Solution(problem.pinning(np.ones(len(labels), bool), labels), labels))
-    return Solution(held.problem._replace(pinned=problem.pinned), labels)
+    return taken(problem, sizes >= 0)
 
 
 def _backups(model: Model, labels: np.ndarray) -> Backups:

@@ -7,7 +7,7 @@ import numpy as np
 from repsc.constraints.rules import NOWHERE
 from repsc.search.feasibility.best_effort import widened_to
 from repsc.search.feasibility.fleets import Fleets
-from repsc.search.feasibility.repair import Repairer, Solution, largest_first, scarcity
+from repsc.search.feasibility.repair import Repairer, Solution, largest_first, worth
 from repsc.search.kernels.problem import SearchProblem
 from repsc.search.model.build import Model
 
@@ -24,7 +24,7 @@ def packed(solution: Solution, model: Model, repairer: Repairer) -> Solution:
     assert prices is not None
     zones = _zones(model)
     sizes = _sizes(problem, labels)[: len(prices)]
-    value = _worth(problem)[: len(prices)] / np.maximum(prices, 1e-9)
+    value = worth(problem)[: len(prices)] / np.maximum(prices, 1e-9)
     has_choice = repairer.swaps and sizes.any() and (np.ptp(prices) or zones is not None)
     fleet = _in_the_cheapest_fleet(solution, Fleets(solution, prices, zones), repairer) if has_choice else None
     plans = [solution, _fewer(fleet or solution, prices, zones, repairer)]
@@ -53,7 +53,7 @@ def _zones(model: Model) -> np.ndarray | None:
 def _turns(solution: Solution, prices: np.ndarray) -> np.ndarray:
     """The clusters that are worth emptying, in order."""
     problem, k = solution.problem, len(prices)
-    value = _worth(problem)[:k] / np.maximum(prices, 1e-9)
+    value = worth(problem)[:k] / np.maximum(prices, 1e-9)
     moves = np.bincount(problem.previous.items, problem.previous.amounts, k)
     # A budget saves most if those go first that save most for a move. Otherwise the best value should remain.
     keys = (value, moves / np.maximum(prices, 1e-9)) if problem.has_budget else (_sizes(*solution)[:k], moves, value)
@@ -96,11 +96,6 @@ def _moved_out(solution: Solution, clusters: np.ndarray, repairer: Repairer) -> 
     return None if labels is None else Solution(trial.problem, labels)
 
 
-def _worth(problem: SearchProblem) -> np.ndarray:
-    """Per cluster, its room added up by `scarcity`."""
-    return (np.minimum(problem.upper, problem.demand.sum(axis=0)) * scarcity(problem)).sum(axis=1)
-
-
 def _sizes(problem: SearchProblem, labels: np.ndarray) -> np.ndarray:
     return np.bincount(labels, problem.sizes * (labels != problem.unplaced), problem.k)
 
@@ -133,7 +128,7 @@ def _next_to_empty(solution: Solution, model: Model) -> int | None:
     """The smallest cluster that it would pay to empty without a budget. It follows from the labels alone."""
     problem = solution.problem.without_previous()
     sizes = _sizes(*solution)
-    order = np.lexsort((_worth(problem), sizes))
+    order = np.lexsort((worth(problem), sizes))
     order = order[(sizes[order] > 0) & ~np.isin(order, problem.pinned)][:_NEXT_CANDIDATES]
     in_use = _closed(Solution(problem, solution.labels), np.flatnonzero(sizes == 0))
     repairer = Repairer(problem, 1.0, np.random.default_rng(0))

@@ -176,6 +176,11 @@ def bulk(problem: SearchProblem) -> np.ndarray:
     return (problem.demand * scarcity(problem)).sum(axis=1)
 
 
+def worth(problem: SearchProblem) -> np.ndarray:
+    """Per cluster, its room added up by `scarcity`."""
+    return (np.minimum(problem.upper, problem.demand.sum(axis=0)) * scarcity(problem)).sum(axis=1)
+
+
 def scarcity(problem: SearchProblem) -> np.ndarray:
     """Per resource, what a unit of it is worth: its share of all room, times the share of that room in demand."""
     total = problem.demand.sum(axis=0, dtype=float)
