@@ -1,5 +1,6 @@
 """No optional move makes a preference worse, and a packed cluster keeps room for a failure."""
 
+import json
 import random
 from collections import Counter
 from itertools import accumulate, permutations, product
@@ -9,6 +10,7 @@ import pytest
 from repsc.errors import RepscError
 from repsc.io import read_graph
 from repsc.kubernetes.filters import preferences
+from repsc_service.cli.main import main
 from tests.kubernetes import objects as k8s
 from tests.kubernetes.objects import HOST, PREFERRED, ZONE, container, convert, node, plan, pod
 from tests.kubernetes.test_report import replicas, told
@@ -139,3 +141,15 @@ def test_a_pinned_pod_needs_room_where_its_own_rules_let_it_start():
 def test_a_failover_by_a_label_that_no_node_has_is_refused():
     with pytest.raises(RepscError, match='No Node has the label "rack"'):
         convert(half_full(), failover="rack")
+
+
+def test_the_command_and_the_service_take_the_options_for_a_dump(service, tmp_path, capsys):
+    dump = k8s.dump([*half_full(), pod("queue-0", "n0", volumes=[{"name": "tmp", "emptyDir": {}}])])
+    (path := tmp_path / "dump.json").write_bytes(dump)
+
+    assert main(["convert", str(path), "--failover", "zone", "--delete-local-data"]) == 0
+    query = {"failover": "zone", "delete_local_data": True}
+    request = service.client.post("/requests", content=dump, params=query).json()["request"]
+
+    assert request == json.loads(capsys.readouterr().out)
+    assert (request["failover"], "pinned" in request) == ({"per": ZONE}, False)

@@ -1,7 +1,7 @@
 """What the scheduler only prefers, as rules with a weight.
 
 Each is written so that it holds where the pods run. So none gets worse, and one that is unmet sets off no move. A pod
-that needs a Node anyway is drawn to all that it prefers.
+that needs a Node anyway is also drawn to the Nodes and partners that it lacks.
 """
 
 from collections import Counter, defaultdict

@@ -3,6 +3,7 @@
 from collections import Counter, defaultdict
 from typing import Any
 
+from repsc.errors import RepscError
 from repsc.kubernetes.builder import RequestBuilder
 from repsc.kubernetes.dump.nodes import capacity_of, state_of
 from repsc.kubernetes.dump.schema import ONE_POD, amount, thousandths
@@ -104,6 +105,8 @@ class Usage:
                 guests[name].append(pod)
             else:
                 overfilled.add(name)
+        if any(self._guests.get(name) == guests[name] for name in overfilled):  # it would come back for ever
+            raise RepscError("The plan sends a pod to a Node that its request rules out; nothing was changed.")
         self._guests |= {name: guests[name] for name in (overfilled if self._rounds < _OPEN_ROUNDS else guests)}
         return not overfilled
 
