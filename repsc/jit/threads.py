@@ -61,15 +61,16 @@ def thread_limit(count: int | Callable[[], int] | None) -> Iterator[None]:
 
 
 def parallel_map(function: Callable[[Item], Value], items: Iterable[Item], *, threaded: bool = True) -> list[Value]:
-    """`function` of each item, in order. Work nested inside it stays on its own thread.
+    """`function` of each item, in order. The threads that are left over are shared among the work nested in it.
 
     `threaded` is false where the work is too small to pay for starting threads.
     """
     items = list(items)
-    threads = min(thread_count(), len(items))
+    available = thread_count()
+    threads = min(available, len(items))
     if threads <= 1 or not threaded:
         return [function(item) for item in items]
-    with ThreadPoolExecutor(threads, initializer=_thread_limit.set, initargs=(1,)) as pool:
+    with ThreadPoolExecutor(threads, initializer=_thread_limit.set, initargs=(available // threads,)) as pool:
         return list(pool.map(function, items))
 
 
@@ -77,7 +78,7 @@ def side_by_side(main: Callable[[], Item], aside: Callable[[], Value], *, thread
     """The results of two calls that do not depend on each other. `main` runs on this thread, and may start others."""
     if thread_count() <= 1 or not threaded:
         return main(), aside()
-    with ThreadPoolExecutor(1, initializer=_thread_limit.set, initargs=(1,)) as pool:
+    with ThreadPoolExecutor(1, initializer=_thread_limit.set, initargs=(thread_count() // 2,)) as pool:
         pending = pool.submit(aside)
         return main(), pending.result()
 

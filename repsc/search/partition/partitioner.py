@@ -66,6 +66,7 @@ class Candidate(NamedTuple):
     imbalance: int  # the weight out of bounds
     cut: int
     labels: np.ndarray
+    work: int
 
 
 def partition(
@@ -93,16 +94,22 @@ def _cycle(
         work = int(work_left * claims[-1] / claims.sum() / len(starts))
         graph = graphs.pop()
         loose = _loosened(bounds, graph) if graphs else bounds
-        found = []
-        for labels in starts:
-            state = Partition.of(graph, labels, bounds.k)
-            imbalance = jet(graph, state, loose, Heap.blank(len(labels)), patience, work, seed_from(rng))
-            found.append(Candidate(imbalance, int(state.totals[CUT]), state.labels))
-            work_left -= state.totals[WORK]
+        seeded = [(labels, seed_from(rng)) for labels in starts]
+        found = parallel_map(partial(_refined, graph, loose, patience, work), seeded)
+        work_left -= sum(candidate.work for candidate in found)
         if not graphs:
             return _ranked(found)[0]
         coarse_of = maps.pop()
         starts = [candidate.labels[coarse_of] for candidate in _ranked(found)[: candidates_on(graphs[-1])]]
+
+
+def _refined(
+    graph: WeightedGraph, bounds: Bounds, patience: Patience, work: int, start: tuple[np.ndarray, int]
+) -> Candidate:
+    labels, seed = start
+    state = Partition.of(graph, labels, bounds.k)
+    imbalance = jet(graph, state, bounds, Heap.blank(len(labels)), patience, work, seed)
+    return Candidate(imbalance, int(state.totals[CUT]), state.labels, state.totals[WORK])
 
 
 def _grown(graph: WeightedGraph, k: int, rng: np.random.Generator) -> np.ndarray:
