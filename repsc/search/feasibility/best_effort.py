@@ -12,6 +12,8 @@ from repsc.search.kernels.problem import SearchProblem
 from repsc.search.kernels.rule_rows import BOUND, MAP, TOLERATED, UNCOUNTED, Tallies
 
 _NONE = np.empty(0, np.int64)
+# For so many priorities, the highest with a unit that finds no room, other units make way. The rest only fill gaps.
+_CAREFUL_PRIORITIES = 8
 
 
 def best_effort(problem: SearchProblem, labels: np.ndarray, priorities: np.ndarray, repairer: Repairer) -> Solution:
@@ -32,10 +34,35 @@ def best_effort(problem: SearchProblem, labels: np.ndarray, priorities: np.ndarr
         }
         for kind, broken in troubles.items():
             labels = _restored(problem, labels, kind, np.flatnonzero(broken), repairer)
-    for priority in np.unique(priorities[labels == problem.unplaced])[::-1]:
-        labels = _placed(problem, labels, priorities == priority, repairer)
+    below = np.inf
+    for _ in range(_CAREFUL_PRIORITIES):
+        waiting = (labels == problem.unplaced) & (priorities < below)
+        if not waiting.any():
+            break
+        found = _inserted(problem, labels, _by_priority(problem, waiting, priorities), repairer)
+        # Those above the first that found no room stay where they are, and its own priority is tried harder.
+        below = priorities[waiting & (found == problem.unplaced)].max(initial=-np.inf)
+        labels = np.where(priorities > below, found, labels)
+        labels = _placed(_with_goals_no_worse(problem, labels), labels, priorities == below, repairer)
         problem = _with_goals_no_worse(problem, labels)
-    return widened_to(problem, labels)
+    rest = _by_priority(problem, (labels == problem.unplaced) & (priorities < below), priorities)
+    labels = _inserted(without_goals(problem) or problem, labels, rest, repairer)
+    return widened_to(_with_goals_no_worse(problem, labels), labels)
+
+
+def _by_priority(problem: SearchProblem, units: np.ndarray, priorities: np.ndarray) -> np.ndarray:
+    order = largest_first(problem, units)
+    return order[np.argsort(-priorities[order], kind="stable")]
+
+
+def _inserted(problem: SearchProblem, labels: np.ndarray, order: np.ndarray, repairer: Repairer) -> np.ndarray:
+    """The unplaced ones of these units in turn, where they find room."""
+    if not (labels[order] == problem.unplaced).any():
+        return labels
+    lenient = no_worse_than(problem, labels)
+    state = repairer.state(lenient, labels)
+    repairer.insert(lenient, state, order)
+    return state.labels
 
 
 def _with_goals_no_worse(problem: SearchProblem, labels: np.ndarray) -> SearchProblem:
@@ -59,14 +86,13 @@ def _restored(
 def _placed(problem: SearchProblem, labels: np.ndarray, chosen: np.ndarray, repairer: Repairer) -> np.ndarray:
     """Places as many as it can of the chosen unplaced units: all if the largest go first, else the smallest."""
     waiting = chosen & (labels == problem.unplaced)
+    if not waiting.any():
+        return labels
     by_bulk, tries = np.argsort(bulk(problem), kind="stable"), []
     for order in (largest_first(problem, waiting), by_bulk[waiting[by_bulk]]):
         found = labels
         for each in filter(None, (problem, without_goals(problem))):
-            if (found[order] == problem.unplaced).any():
-                state = repairer.state(lenient := no_worse_than(each, found), found)
-                repairer.insert(lenient, state, order)
-                found = state.labels
+            found = _inserted(each, found, order, repairer)
         tries.append(found)
         if len(order) == 1 or (found[order] != problem.unplaced).all():
             break
