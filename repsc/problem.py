@@ -30,6 +30,8 @@ from repsc.objectives.preferences import Preferences
 from repsc.objectives.rivals import Rivals
 from repsc.objectives.spread import Spread
 
+_FEW = 0.05  # of all nodes
+
 # In the order in which they are asked for their terms, and for the reason of a move: the plainest comes first.
 OBJECTIVES: tuple[type[Objective], ...] = (
     Crowding,
@@ -107,6 +109,19 @@ class Problem:
         for objective in self.objectives:
             objective.add_terms(self, terms)
         return terms
+
+    @cached_property
+    def free(self) -> np.ndarray:
+        """Per node, whether its cluster is for the search to choose."""
+        rules = self.rules
+        return (rules.held == NOWHERE) & ((rules.previous == NOWHERE) | (rules.max_moves != 0))
+
+    @property
+    def is_mostly_fixed(self) -> bool:
+        """Whether so few nodes are free that only they are looked at, unless the spectral step was asked for."""
+        options = self.options
+        is_default = options.refined and options.algorithm == options.rank == "auto" and not options.has_natural_sizes
+        return is_default and bool(self.free.mean() <= _FEW)
 
     @cached_property
     def mean_weight(self) -> float:

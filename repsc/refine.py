@@ -134,11 +134,12 @@ def refine(
     """
     request = model.request
     rules, effort = request.rules, request.options.effort
+    name = "pinned" if request.is_mostly_fixed else "spectral"
     if rules.cluster_count == 1 and not (rules.best_effort and (rules.previous == NOWHERE).any()):
         labels = np.zeros(len(rules.nodes), np.int32)  # the kernels need a second cluster to propose
         for fault in faults(rules, labels):
             raise InfeasibleError(f"There is only one cluster, and {fault}. Add clusters. {BEST_EFFORT_HINT}")
-        return labels, "spectral"
+        return labels, name
     searches = rules.max_moves != 0 or (rules.previous == NOWHERE).any()
     if not searches and rules.best_effort:
         return rules.previous, "previous"
@@ -146,14 +147,16 @@ def refine(
     start[model.unit_of] = spectral
     if not searches or rules.cluster_count == 1:
         solution = FeasibilitySolver(model, EFFORTS[effort].scale, 0).first(start)
-        return model.node_labels(solution.labels), "spectral" if searches else "previous"
+        return model.node_labels(solution.labels), name if searches else "previous"
     # `best` begins with all that `normal` does, and judges by the same goal, so that it is never worse.
-    efforts = [EFFORTS[name] for name in (["normal", "best"] if effort == "best" else [effort])]
+    efforts = [EFFORTS[each] for each in (["normal", "best"] if effort == "best" else [effort])]
     if model.evens_loads:
         efforts = [each.for_even_load() for each in efforts]
+    if request.is_mostly_fixed:
+        efforts = [each.for_share(len(model.problem.movable) / model.problem.unit_count) for each in efforts]
     total = sum(each.bound(model.problem) * each.parallel_runs for each in efforts)
     cut = cut_metrics(request.graph, spectral, rules.cluster_count)["cut_fraction"] if request.terms.spread else 0.0
-    given = Start("spectral", start, cut, () if rules.together.length else cells)
+    given = Start(name, start, cut, () if rules.together.length else cells)
     refiner, found = Refiner(model, baseline, given, _counter(report, total)), []
     for each in efforts:
         try:

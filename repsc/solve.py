@@ -15,6 +15,7 @@ from repsc.evaluation.audit import faults, wave_faults
 from repsc.evaluation.baselines import RandomBaseline, shuffled
 from repsc.evaluation.metrics import cut_metrics
 from repsc.graphs.graph import Graph
+from repsc.graphs.sets import Sets
 from repsc.io.request import GraphReference, read_request
 from repsc.jit.threads import parallel_map, side_by_side
 from repsc.migration.reasons import needless
@@ -24,7 +25,7 @@ from repsc.refine import refine
 from repsc.results.result import Result
 from repsc.search.model.build import Model, model_of
 from repsc.search.normalized_cut import natural_clusters
-from repsc.spectral.algorithms import cluster, count_clusters
+from repsc.spectral.algorithms import Spectral, cluster, count_clusters
 from repsc.spectral.budget import LARGE
 from repsc.spectral.constraint.cache import BasisCache
 from repsc.spectral.eigen.aggregation import is_local
@@ -38,33 +39,17 @@ def solve(
 ) -> Result:
     """Raises RepscError where the request has no answer."""
     progress = Progress(listener)
-    with progress.stage("basis"):
-        # Both threads need these, so they are made first.
-        is_auto = problem.options.algorithm == "auto"
-        representation, sets = (
-            (problem.sought, problem.sought_sets) if is_auto else (problem.representation, problem.sets)
-        )
-        degrees = problem.graph.degrees
     counted = None
     if problem.options.k == "auto":
         with progress.stage("basis"):
+            sets = _constrained_by(problem)[1]
             counted = count_clusters(problem.graph, sets, problem.options, _fewest_clusters(problem), cache)
         problem = problem.with_cluster_count(counted.k, counted.warnings)
-    spectral_step = partial(
-        cluster,
-        problem.graph,
-        representation,
-        sets,
-        problem.options,
-        size_bounds=problem.size_bounds,
-        cache=cache,
-        progress=progress,
-        with_points=with_embedding,
-    )
-    # On other graphs the spectral step keeps every core busy, and needs the memory.
-    leaves_a_core_idle = len(degrees) >= LARGE and is_local(problem.graph)
-    start, prepared = side_by_side(spectral_step, partial(_prepared, problem), threaded=leaves_a_core_idle)
-    baseline, model = prepared
+    is_spectral = with_embedding or not problem.is_mostly_fixed
+    if is_spectral:
+        start, (baseline, model) = _spectral_start(problem, cache, progress, with_embedding)
+    else:
+        start, (baseline, model) = _fixed_start(problem), _prepared(problem)
     labels, origin, warnings = start.labels, "spectral", [*problem.warnings, *start.warnings]
     if model:
         with progress.stage("refining"):
@@ -72,7 +57,7 @@ def solve(
                 labels, origin = natural_clusters(model, labels, progress.reach, start.cells)
             else:
                 labels, origin = refine(model, baseline, labels, progress.reach, start.cells)
-    elif not is_auto:
+    elif problem.options.algorithm != "auto":
         warnings += _degeneracy(labels, problem.rules.cluster_count)
     diagnostics = {
         "algorithm": start.algorithm,
@@ -88,15 +73,51 @@ def solve(
         for fault in faults(problem.rules, labels):
             raise RuntimeError(f"The search broke a hard rule: {fault}.")
         random = shuffled(labels) if problem.terms.normalised else baseline.split
-        baselines = _measure_all(problem, labels, start.labels, random)
-        least_cut = min(baselines["result"]["cut"], baselines["spectral"]["cut"])
-        warnings += _forced_sizes(problem, start.unbounded, least_cut)
+        baselines = _measure_all(problem, labels, start.labels if is_spectral else None, random)
+        warnings += _forced_sizes(problem, start.unbounded, baselines)
         result = Result(problem, labels, baselines.pop("result"), baselines, diagnostics, warnings, start.points)
         if problem.options.refined and len(nodes := needless(result.reasons)):
             raise RuntimeError(f"The search moved {problem.rules.name_nodes(nodes)} for no reason.")
         for fault in wave_faults(problem.rules, labels, *result.schedule) if result.schedule else ():
             raise RuntimeError(f"The order of the moves is not safe: {fault}.")
     return result
+
+
+def _constrained_by(problem: Problem) -> tuple[Graph, Sets]:
+    if problem.options.algorithm == "auto":
+        return problem.sought, problem.sought_sets
+    return problem.representation, problem.sets
+
+
+def _spectral_start(
+    problem: Problem, cache: BasisCache | None, progress: Progress, with_embedding: bool
+) -> tuple[Spectral, tuple[RandomBaseline, Model | None]]:
+    with progress.stage("basis"):
+        # Both threads need these, so they are made first.
+        representation, sets = _constrained_by(problem)
+        degrees = problem.graph.degrees
+    spectral_step = partial(
+        cluster,
+        problem.graph,
+        representation,
+        sets,
+        problem.options,
+        size_bounds=problem.size_bounds,
+        cache=cache,
+        progress=progress,
+        with_points=with_embedding,
+    )
+    # On other graphs the spectral step keeps every core busy, and needs the memory.
+    leaves_a_core_idle = len(degrees) >= LARGE and is_local(problem.graph)
+    return side_by_side(spectral_step, partial(_prepared, problem), threaded=leaves_a_core_idle)
+
+
+def _fixed_start(problem: Problem) -> Spectral:
+    """In place of the spectral step: the few nodes that are free are dealt out."""
+    rules = problem.rules
+    labels = np.where(rules.held == NOWHERE, rules.previous, rules.held)
+    labels[problem.free] = np.arange(np.count_nonzero(problem.free)) % rules.cluster_count
+    return Spectral(labels, algorithm="none", eigenvalues=[], constraint="none", rank=0, cache="none", warnings=[])
 
 
 def _prepared(problem: Problem) -> tuple[RandomBaseline, Model | None]:
@@ -114,7 +135,9 @@ def _fewest_clusters(problem: Problem) -> int:
     return max(2, int(problem.rules.pinned.max()) + 1, longest)
 
 
-def _forced_sizes(problem: Problem, unbounded: np.ndarray | None, cut: float) -> list[RepscWarning]:
+def _forced_sizes(
+    problem: Problem, unbounded: np.ndarray | None, baselines: dict[str, dict[str, float]]
+) -> list[RepscWarning]:
     """Only where even sizes are merely the default, and no rule could be the cause of the cut."""
     options, rules = problem.options, problem.rules
     has_rules = options.pinned or options.apart or options.together or options.allowed or options.limits or options.near
@@ -123,6 +146,7 @@ def _forced_sizes(problem: Problem, unbounded: np.ndarray | None, cut: float) ->
     sizes = rules.sizes(unbounded)
     if sizes.min() < natural_bounds(len(unbounded), len(sizes))[0] or sizes.max() < 1.2 * sizes.min():
         return []
+    cut = min(baselines["result"]["cut"], baselines["spectral"]["cut"])
     natural = cut_metrics(problem.graph, unbounded, len(sizes))["cut"]
     if cut <= _FORCED * natural:
         return []
@@ -146,10 +170,10 @@ def _degeneracy(labels: np.ndarray, k: int) -> list[RepscWarning]:
 
 
 def _measure_all(
-    problem: Problem, labels: np.ndarray, unrefined: np.ndarray, random: np.ndarray
+    problem: Problem, labels: np.ndarray, unrefined: np.ndarray | None, random: np.ndarray
 ) -> dict[str, dict[str, float]]:
     splits = {"result": labels, "random": random}
-    if unrefined is not labels:
+    if unrefined is not None and unrefined is not labels:
         splits["spectral"] = unrefined
     if problem.options.previous is not None:
         splits["previous"] = problem.rules.previous
@@ -157,7 +181,7 @@ def _measure_all(
         # The baselines leave out the same nodes, so that they stay comparable.
         splits = {name: np.where(unplaced, NOWHERE, split) for name, split in splits.items()}
     found = parallel_map(problem.measure, splits.values())
-    return {"spectral": found[0]} | dict(zip(splits, found, strict=True))
+    return ({} if unrefined is None else {"spectral": found[0]}) | dict(zip(splits, found, strict=True))
 
 
 def plan(request: AnyRequest, *, on_progress: Listener | None = None) -> Plan:

@@ -173,7 +173,7 @@ class Diagnostics(Model):
     model_config = ConfigDict(extra="allow")
 
     algorithm: str
-    """The spectral algorithm that ran."""
+    """The spectral algorithm that ran, or `none` where so few nodes could move that `auto` had no use for one."""
     refined: bool
     start: str
     """The starting point from which the result came."""
@@ -197,7 +197,7 @@ class Result(Model):
     metrics: Metrics
     baselines: dict[str, Metrics]
     """The metrics of `spectral`, the unrefined result; `random`, an even split or one of the result's natural sizes;
-    and `previous`, where given."""
+    and `previous`, where given. There is no `spectral` where no spectral algorithm ran."""
     moves: list[Move]
     """In the order in which to make them."""
     placed: list[Placement] = _optional(list)

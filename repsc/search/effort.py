@@ -17,6 +17,8 @@ _MOST_WORK = 4e8
 _FEWEST_PASSES = 10
 # Among more clusters, few rows have tables, and the same work takes over twice as long.
 _MANY_CLUSTERS = 256
+_FOCUS = 4
+_LEAST_SHARE = 1e-3
 
 
 class Effort(NamedTuple):
@@ -30,6 +32,10 @@ class Effort(NamedTuple):
     def for_even_load(self) -> "Effort":
         """That makes every resource of every cluster tight, so that most gains take swaps."""
         return self._replace(least_work=6 * self.least_work)
+
+    def for_share(self, share: float) -> "Effort":
+        """Where only this share of the units can move. Each of those gets a few times the usual work."""
+        return self._replace(scale=self.scale * max(_FOCUS * share, _LEAST_SHARE))
 
     def bound(self, problem: SearchProblem) -> float:
         """The most work of one phase, per parallel run."""

@@ -87,6 +87,8 @@ def is_worth_a_focus(problem: SearchProblem, nearest: RunResult, effort: Effort)
     """Whether the problem is large and little is wrong with it, or little may move. `best` looks further anyway."""
     if not problem.has_previous or problem.size < _LEAST_SIZE or not (effort.least_gain or problem.has_budget):
         return False
+    if len(problem.movable) < problem.unit_count:  # it has its focus
+        return False
     changed = int((nearest.labels != problem.previous_labels()).sum())
     short_of_target = nearest.score.excess > 0 and problem.moves_left(nearest.labels) > 0
     return changed <= _MOST_CHANGED * problem.unit_count and not short_of_target

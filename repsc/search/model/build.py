@@ -169,6 +169,8 @@ def model_of(request: Problem) -> Model:
     )
     problem = problem.contracted(unit_of) if rules.together.length else problem.with_tables()
     problem = _with_costs(problem._replace(budgets=_budgets(problem, rules, unit_of)), request, unit_of)
+    if request.is_mostly_fixed:
+        problem = problem._replace(movable=np.unique(unit_of[request.free]).astype(np.int32))
     return Model(request, problem, bounds.capacity, bounds.whole, bounds.offered, bounds.demand, unit_of)
 
 

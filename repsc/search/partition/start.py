@@ -47,7 +47,9 @@ def best_start(model: Model, spectral: Start, baseline: RandomBaseline, effort: 
     rules = request.rules
     # Only then does the partitioner see the whole problem, but for the sets.
     is_plain = problem.is_plain and not (rules.has_capacities or request.terms.node_costs)
-    if problem.unit_count <= TINY or not problem.demand.size or (problem.has_previous and not is_plain):
+    if problem.unit_count <= TINY or request.is_mostly_fixed:
+        return spectral
+    if not problem.demand.size or (problem.has_previous and not is_plain):
         return spectral
     trusted = spectral._replace(may_be_right=is_plain and not problem.has_previous)
     # How much of the way from the least cut's excess to a random split's is asked for.
