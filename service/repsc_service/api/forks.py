@@ -57,8 +57,13 @@ def announce(size: int) -> None:
 
 
 def read_blob(database: Database, blob: blobs.Blob, length: int | None = None) -> bytes:
+    """The value, or the first `length` bytes of a graph."""
     announce(blob.size if length is None else length)
-    return blobs.read(database, blob, length)
+    if length is not None:
+        return blobs.read_start(database, blob, length)
+    unpacked, pieces = blobs.opened(database, blob)
+    announce(max(unpacked - blob.size, 0))
+    return b"".join(pieces)
 
 
 class ForkServer:

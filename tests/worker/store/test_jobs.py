@@ -41,7 +41,7 @@ def test_values_come_back_whole_from_their_chunks(database, size):
     value = random.Random(size).randbytes(size)
     blob = graphs.put(database, OWNER, {"id": "g"}, value).blob
     assert blobs.read(database, blob) == value
-    assert blobs.read(database, blob, 64) == value[:64]
+    assert blobs.read_start(database, blob, 64) == value[:64]
     assert all(len(chunk) <= blobs.CHUNK_BYTES for chunk in blobs.read_chunks(database, blob))
     assert database.redis.ttl(blob.key) == -1
 

@@ -11,7 +11,7 @@ from redis.exceptions import RedisError
 
 from repsc_worker.failures import Failure
 from repsc_worker.settings import Settings
-from repsc_worker.store.blobs import stage
+from repsc_worker.store.blobs import compressed, stage
 from repsc_worker.store.database import Database, read_hash
 from repsc_worker.store.jobs import Job, Role
 
@@ -74,9 +74,10 @@ class Attempt:
         return self._call("renew", stage=stage, fraction=fraction)
 
     def succeed(self, result: PackedResult) -> bool:
+        documents = list(map(compressed, result.values.values()))
         reply = b"blob-lost"
         while reply == b"blob-lost":  # staged blobs expire during a long outage
-            staged_blobs = stage(self.database, list(result.values.values()), owed=True)
+            staged_blobs = stage(self.database, documents, owed=True)
             reply = self._call(
                 "succeed",
                 staged_blobs=dict(zip(result.values, staged_blobs, strict=True)),

@@ -1,7 +1,8 @@
 """Values of any size, in chunks, so that no single command holds up Redis.
 
 A value is first staged under a key that expires by itself. The action that needs it then adopts it, atomically
-with its record, so a crash in between leaves nothing behind. From format 3 on, each chunk has a checksum.
+with its record, so a crash in between leaves nothing behind. From format 3 on, each chunk has a checksum, and
+from 5 on a job's documents are Zstandard frames. No earlier value begins as one does.
 """
 
 import hashlib
@@ -9,8 +10,10 @@ import uuid
 import zlib
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from itertools import chain
 from typing import cast
 
+import zstandard
 from redis.exceptions import ResponseError
 
 from repsc_worker.failures import blob_lost, damaged
@@ -19,6 +22,8 @@ from repsc_worker.store.database import CHUNK_BYTES, FORMAT, Database
 
 _CHUNKS_A_BATCH = 4
 _STAGED_SECONDS = 300
+_LEVEL = 1  # quicker than writing what it saves
+_UNPACKED_AT_ONCE = 2**17  # of the stored bytes
 
 
 @dataclass(frozen=True)
@@ -31,6 +36,10 @@ class Blob:
     @property
     def chunk_count(self) -> int:
         return -(-self.size // CHUNK_BYTES)
+
+
+def compressed(document: bytes) -> bytes:
+    return zstandard.compress(document, _LEVEL)
 
 
 def stage(database: Database, values: Sequence[bytes], *, owed: bool = False) -> list[Blob]:
@@ -121,6 +130,21 @@ def verify(database: Database, blob: Blob) -> None:
         pass
 
 
-def read(database: Database, blob: Blob, length: int | None = None) -> bytes:
-    """The value, or its first `length` bytes."""
+def opened(database: Database, blob: Blob) -> tuple[int, Iterator[bytes]]:
+    """The length of the value as it was given, and its pieces."""
+    chunks = read_chunks(database, blob)
+    first = next(chunks, b"")
+    chunks = chain([first], chunks)
+    if not first.startswith(zstandard.FRAME_HEADER):
+        return blob.size, chunks
+    pieces = (chunk[at : at + _UNPACKED_AT_ONCE] for chunk in chunks for at in range(0, len(chunk), _UNPACKED_AT_ONCE))
+    return zstandard.frame_content_size(first), map(zstandard.ZstdDecompressor().decompressobj().decompress, pieces)
+
+
+def read(database: Database, blob: Blob) -> bytes:
+    return b"".join(opened(database, blob)[1])
+
+
+def read_start(database: Database, blob: Blob, length: int) -> bytes:
+    """Of a graph, which is stored as it is."""
     return b"".join(read_chunks(database, blob, length))[:length]

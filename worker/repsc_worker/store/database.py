@@ -14,7 +14,7 @@ from repsc_worker.settings import Settings
 from repsc_worker.store.connection import connect, is_demoted
 
 # Of every stored record. Before 4 a request has no `closed`, before 3 there are no checksums, and before 2 no `ttl`.
-FORMAT = 4
+FORMAT = 5
 CHUNK_BYTES = 2**20
 QUEUE = "repsc"
 

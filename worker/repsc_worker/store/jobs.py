@@ -9,7 +9,7 @@ from typing import Any, Literal, cast
 import orjson
 
 from repsc_worker.failures import Failure, damaged
-from repsc_worker.store.blobs import Blob, stage
+from repsc_worker.store.blobs import Blob, compressed, stage
 from repsc_worker.store.database import Database, json_object, read_hash, read_record, timestamp
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -79,7 +79,8 @@ class NewJob:
 
 def submit(database: Database, new: NewJob) -> Job:
     """The new job, queued and on disk; or the earlier one, if its idempotency key is taken."""
-    staged_blobs = stage(database, list(new.inputs.values()))
+    values = [value if role in new.graph_ids else compressed(value) for role, value in new.inputs.items()]
+    staged_blobs = stage(database, values)
     record = database.add_record(
         "submit",
         id=uuid.uuid4().hex,

@@ -242,12 +242,14 @@ async def _stored_response(
     backend: Backend, parts: Sequence[bytes | Blob], status: int = 200, headers: Mapping[str, str] | None = None
 ) -> Response:
     """JSON joined from literal and stored parts. Memory holds only a few chunks of it at a time."""
-    length = sum(part.size if isinstance(part, Blob) else len(part) for part in parts)
-    chunks = chain.from_iterable(
-        blobs.read_chunks(backend.database, part) if isinstance(part, Blob) else [part] for part in parts
-    )
+
+    def begun(database: Database) -> tuple[int, bytes, Iterator[bytes]]:
+        opened = [blobs.opened(database, part) if isinstance(part, Blob) else (len(part), [part]) for part in parts]
+        chunks = chain.from_iterable(pieces for _, pieces in opened)
+        return sum(length for length, _ in opened), _at_least(blobs.CHUNK_BYTES, chunks), chunks
+
     # Read before the status is sent, so that a missing Redis or a damaged chunk still gets its own answer.
-    start = await backend.ask(lambda _: _at_least(blobs.CHUNK_BYTES, chunks))
+    length, start, chunks = await backend.ask(begun)
     if len(start) == length:
         return Response(start, status, headers, JSON)
     for part in parts:
