@@ -8,14 +8,12 @@ from repsc.errors import RepscError, RepscWarning, quote
 from repsc.graphs.graph import Graph
 from repsc.io.builder import GraphBuilder, counted
 from repsc.io.graphs.edge_table import read_edge_table
-from repsc.io.graphs.graphml import read_graphml
 from repsc.io.graphs.group_table import read_group_table
 from repsc.io.graphs.json_graph import is_node_link, read_graph_object, read_node_link
 from repsc.io.graphs.json_text import parse_json, read_edge_run
-from repsc.io.graphs.matrix_table import read_if_matrix
+from repsc.io.graphs.matrices import read_if_matrix, read_matrix_market, read_npz
 from repsc.io.graphs.metis import read_hmetis, read_if_metis, read_metis
-from repsc.io.graphs.network_files import read_gexf, read_gml, read_pajek
-from repsc.io.graphs.sparse_matrices import read_matrix_market, read_npz
+from repsc.io.graphs.network_files import read_gexf, read_gml, read_graphml, read_pajek
 from repsc.io.graphs.traffic import TOOLS, lines_as_list, read_if_traffic
 from repsc.io.hints import WORKBOOKS, Hints, parse_hints
 from repsc.io.limits import DEFAULT_LIMITS, Limits
@@ -76,18 +74,13 @@ def read_if_signed(file: OpenedFile, hints: Hints, limits: Limits) -> tuple[Grap
         return None  # `read_graph` says what is wrong
     if builder.weights is None or not (negative := builder.weights < 0).any():
         return None
-    (graph, warnings), (rivals, more) = (
-        GraphBuilder(builder.nodes, builder.sources[rows], builder.targets[rows], abs(builder.weights[rows])).finish(
-            limits
-        )
-        for rows in (~negative, negative)
-    )
+    builder.weights[negative] *= -1
+    edges = builder.sources, builder.targets, builder.weights
+    graph, warnings = GraphBuilder(builder.nodes, *(column[~negative] for column in edges)).finish(limits)
+    rivals, more = GraphBuilder(builder.nodes, *(column[negative] for column in edges)).finish(limits)
     detail = f"Read {counted(int(negative.sum()), 'row')} with a negative weight as rivals, to be kept apart."
-    return (
-        graph,
-        rivals,
-        [*file.warnings, *builder.warnings, RepscWarning("negative-weights", detail), *warnings, *more],
-    )
+    warnings = [*file.warnings, *builder.warnings, RepscWarning("negative-weights", detail), *warnings, *more]
+    return graph, rivals, warnings
 
 
 def warm_up() -> None:

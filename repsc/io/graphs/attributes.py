@@ -50,6 +50,12 @@ def read_weight(value: Any) -> float | None:
     return float(value) if is_weight(value) else None
 
 
+def require_weight(value: Any, field: str) -> float:
+    if (weight := read_weight(value)) is None:
+        raise RepscError(f"{field} is {quote(value)}: it should be a finite number, 0 or more.")
+    return weight
+
+
 def labelled(ids: list[str], attributes: Attributes, hints: Hints) -> tuple[list[str], list[RepscWarning]]:
     """The nodes' names: their ids, or the attribute that the user chose."""
     if hints.label is None:

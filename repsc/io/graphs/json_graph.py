@@ -87,7 +87,13 @@ def _read_edges(rows: list, index: dict[str, int], field: str) -> tuple[np.ndarr
     run = rows[0] if rows and isinstance(rows[0], EdgeRun) else None
     rest = rows[1:] if run else rows
     for position, row in enumerate(rest, len(run.sources) if run else 0):
-        _check_edge(row, field, position)
+        if not isinstance(row, list) or len(row) not in (2, 3):
+            raise RepscError(f"{field}[{position}] is {quote(row)}: an edge is {_ROW_FORM}.")
+        if type(row[0]) not in (str, int) or type(row[1]) not in (str, int):
+            _node_ids(row[:2], f"{field}[{position}]")
+        if len(row) == 3 and not attributes.is_weight(row[2]):
+            fault = f"{field}[{position}] has the weight {quote(row[2])}, in {quote(row)}"
+            raise RepscError(f"{fault}: it should be a finite number, 0 or more.")
     sources, targets = (places([str(row[end]) for row in rest], index) for end in (0, 1))
     weights = np.array([row[2] if len(row) == 3 else 1 for row in rest], np.float64)
     if not run:
@@ -98,16 +104,6 @@ def _read_edges(rows: list, index: dict[str, int], field: str) -> tuple[np.ndarr
         np.concatenate([place[run.targets], targets]),
         np.concatenate([run.weights, weights]) if rest else run.weights,
     )
-
-
-def _check_edge(row: object, field: str, position: int) -> None:
-    if not isinstance(row, list) or len(row) not in (2, 3):
-        raise RepscError(f"{field}[{position}] is {quote(row)}: an edge is {_ROW_FORM}.")
-    if type(row[0]) not in (str, int) or type(row[1]) not in (str, int):
-        _node_ids(row[:2], f"{field}[{position}]")
-    if len(row) == 3 and not attributes.is_weight(row[2]):
-        fault = f"{field}[{position}] has the weight {quote(row[2])}, in {quote(row)}"
-        raise RepscError(f"{fault}: it should be a finite number, 0 or more.")
 
 
 def _typed(value: dict[str, Any], key: str, kind: type, path: str, expected: str) -> Any:
@@ -129,7 +125,7 @@ def read_node_link(value: dict[str, Any], hints: Hints, limits: Limits) -> Graph
     field = "links" if "links" in holder else "edges"
     if field not in holder or (field == "links" and holder.get("edges")):
         raise RepscError(f"Node-link JSON has either links or edges, and this has the keys {quote(list(holder))}.")
-    nodes = _objects(holder, "nodes", bare_key="id")
+    nodes = _objects(holder, "nodes")
     links = _objects(holder, field)
     # NetworkX 1, which wrote positions, also wrote the graph's attributes as a list.
     return read_records(nodes, links, hints, limits, field=field, wrote_positions=isinstance(value.get("graph"), list))
@@ -183,19 +179,14 @@ def read_records(
     return GraphBuilder(names, found[: len(links)], found[len(links) :], weights, warnings=weight_warnings + warnings)
 
 
-def _objects(holder: dict[str, Any], field: str, bare_key: str | None = None) -> Records:
+def _objects(holder: dict[str, Any], field: str) -> Records:
     items = holder.get(field, [])
     if not isinstance(items, list):
         raise RepscError(f"{field} is {quote(items)}: it should be a list of objects.")
-    found = []
-    for position, item in enumerate(items):
-        if isinstance(item, dict):
-            found.append(_flattened(item))
-        elif bare_key:
-            found.append({bare_key: item})
-        else:
+    for position, item in enumerate(items if field != "nodes" else ()):  # a node may be its bare id
+        if not isinstance(item, dict):
             raise RepscError(f"{field}[{position}] is {quote(item)}: it should be an object with source and target.")
-    return found
+    return [_flattened(item) if isinstance(item, dict) else {"id": item} for item in items]
 
 
 def _flattened(item: dict[str, Any]) -> dict[str, Any]:
@@ -219,8 +210,7 @@ def _end(link: dict[str, Any], key: str, id_key: str | None, field: str) -> Any:
         raise RepscError(f"{field} is {quote(link)}: it has no {quote(key)}.")
     if isinstance(link[key], dict):  # d3 puts the nodes themselves into the links
         return node_id(link[key].get(id_key), f"{field}.{key}.{id_key or 'id'}")
-    node_id(link[key], f"{field}.{key}")
-    return link[key]
+    return link[key] if type(link[key]) in (str, int) else node_id(link[key], f"{field}.{key}")
 
 
 def _are_positions(ends: list[Any], declared: list[str], is_custom: bool) -> bool:
@@ -251,9 +241,7 @@ def _weights(
     weights = np.ones(len(links))
     for row, value in enumerate(written):
         if value is not None:
-            if (weight := attributes.read_weight(value)) is None:
-                raise RepscError(f"{field}[{row}].{key} is {quote(value)}: a weight is a finite number, 0 or more.")
-            weights[row] = weight
+            weights[row] = attributes.require_weight(value, f"{field}[{row}].{key}")
     return weights, warnings + attributes.missing_weight_warnings(written.count(None))
 
 

@@ -178,8 +178,7 @@ class _Cut(NamedTuple):
 
 def parse_json(text: bytes, limits: Limits) -> Any:
     """In a long text, a list under the key "edges" may begin with an EdgeRun in place of its first rows."""
-    cuts = _cut_edge_lists(text, limits) if len(text) >= SHORTEST_FOR_ARRAYS else []
-    rest = _without(text, cuts)
+    cuts, rest = _cut_edge_lists(text, limits)
     depth, values = _measure(np.frombuffer(rest, np.uint8))
     limits.check_nesting(depth)
     limits.check_values(values)
@@ -201,24 +200,20 @@ def parse_json(text: bytes, limits: Limits) -> Any:
     return value
 
 
-def _cut_edge_lists(text: bytes, limits: Limits) -> list[_Cut]:
-    cuts, offset = [], 0
-    for _ in range(_MOST_EDGE_LISTS):
+def _cut_edge_lists(text: bytes, limits: Limits) -> tuple[list[_Cut], bytes]:
+    """The cuts, and the text that is left."""
+    cuts, pieces = [], []
+    offset = copied = 0
+    for _ in range(_MOST_EDGE_LISTS if len(text) >= SHORTEST_FOR_ARRAYS else 0):
         if not (key := _EDGE_LIST.search(text, offset)):
             break
         offset = key.end()
         if found := read_edge_run(text, key.start(1), limits):
             run, offset = found
             cuts.append(_Cut(key.end(1), offset, secrets.token_hex(16), run))
-    return cuts
-
-
-def _without(text: bytes, cuts: list[_Cut]) -> bytes:
-    pieces, offset = [], 0
-    for cut in cuts:
-        pieces += [text[offset : cut.start], f'"{cut.token}"'.encode()]
-        offset = cut.stop
-    return b"".join([*pieces, text[offset:]])
+            pieces += [text[copied : key.end(1)], f'"{cuts[-1].token}"'.encode()]
+            copied = offset
+    return cuts, b"".join([*pieces, text[copied:]])
 
 
 def _object(pairs: list[tuple[str, Any]], runs: dict[str, EdgeRun]) -> dict[str, Any]:

@@ -236,8 +236,7 @@ def _hypergraph(sample: Sample, text: bytes, hints: Hints, limits: Limits) -> Gr
     below = len(sample.rows) - 1
     if not header or below < 2 or header.nodes > len(text):
         return None
-    has_the_rows = header.rows == below if sample.is_whole else header.rows >= below
-    if has_the_rows:
+    if header.rows == below or (header.rows > below and not sample.is_whole):
         with suppress(RepscError):
             builder = read_hmetis(text, hints, limits)
             members = sum(map(np.size, builder.groups.values()))

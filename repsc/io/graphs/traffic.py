@@ -14,7 +14,7 @@ import numpy as np
 from repsc.errors import RepscError, RepscWarning, quote, quote_some
 from repsc.graphs.graph import Graph
 from repsc.io.builder import GraphBuilder, counted
-from repsc.io.graphs.attributes import read_weight
+from repsc.io.graphs.attributes import require_weight
 from repsc.io.hints import Hints
 from repsc.io.limits import Limits
 from repsc.io.tables import column_names
@@ -75,12 +75,6 @@ def graph_of_calls(calls: Collection[tuple[Ends, float]], workloads: Iterable[st
     return builder
 
 
-def rate(value: Any, field: str) -> float:
-    if (found := read_weight(value)) is None:
-        raise RepscError(f"{field} is {quote(value)}: it should be a finite number, 0 or more.")
-    return found
-
-
 def objects(value: object, field: str) -> list[dict[str, Any]]:
     """Go writes an empty list as null."""
     items = [] if value is None else value
@@ -97,6 +91,14 @@ def inside(value: Any, *keys: str | int) -> Any:
         else:
             value = value[key] if isinstance(value, list) and isinstance(key, int) and key < len(value) else None
     return value
+
+
+def _field(value: Any, *names: str) -> Any:
+    """Under the first of its names that is there."""
+    for name in names if isinstance(value, dict) else ():
+        if value.get(name) is not None:
+            return value[name]
+    return None
 
 
 def _end_name(end: _End, labels: dict[str, Any]) -> str | None:
@@ -124,7 +126,9 @@ def read_prometheus(value: Any, hints: Hints) -> GraphBuilder:
         ends = _end_name(source, each), _end_name(target, each)
         if all(ends) or each.get("direction") != "inbound":  # Linkerd's repeat the outbound series, without the caller
             flows[ends][str(each.get("reporter"))] += sum(found.values()) / steps
-    return graph_of_calls([(ends, rate(max(totals.values()), "A sum of series")) for ends, totals in flows.items()])
+    return graph_of_calls(
+        [(ends, require_weight(max(totals.values()), "A sum of series")) for ends, totals in flows.items()]
+    )
 
 
 def _ends(names: list[str], hints: Hints) -> list[_End]:
@@ -155,7 +159,7 @@ def _samples(series: dict[str, Any], field: str) -> dict[str, float]:
     pairs = series["values"] if "values" in series else [series.get("value")]
     if not isinstance(pairs, list) or not all(isinstance(pair, list) and len(pair) == 2 for pair in pairs):
         raise RepscError(f"{field} is {quote(series)}: it should have a value, as a time and a number.")
-    return {str(time): rate(value, f"{field}.value") for time, value in pairs if value != "NaN"}
+    return {str(time): require_weight(value, f"{field}.value") for time, value in pairs if value != "NaN"}
 
 
 def read_kiali(value: Any, limits: Limits) -> GraphBuilder:
@@ -168,7 +172,9 @@ def read_kiali(value: Any, limits: Limits) -> GraphBuilder:
             raise RepscError(f"elements.edges[{row}] is {quote(edge)}: its ends should be among the nodes.")
         protocol = str(inside(edge, "traffic", "protocol"))
         written = inside(edge, "traffic", "rates", protocol) or 0  # an idle edge has no rate
-        protocols[protocol][source, target] += rate(written, f"elements.edges[{row}].traffic.rates.{protocol}")
+        protocols[protocol][source, target] += require_weight(
+            written, f"elements.edges[{row}].traffic.rates.{protocol}"
+        )
     # In a graph of services alone, they are what there is to place.
     has_workloads = inside(value, "graphType") != "service"
     passing = {key for key, node in by_id.items() if has_workloads and node.get("nodeType") in _PASSING}
@@ -178,7 +184,7 @@ def read_kiali(value: Any, limits: Limits) -> GraphBuilder:
         unit = _BYTES_PER_REQUEST if is_mixed and protocol == "tcp" else 1
         for (source, target), amount in _passed_on(flows, passing, limits).items():
             rates[_name(by_id[source]), _name(by_id[target])] += amount / unit
-    calls = [(ends, rate(amount, "A sum of rates")) for ends, amount in rates.items()]
+    calls = [(ends, require_weight(amount, "A sum of rates")) for ends, amount in rates.items()]
     builder = graph_of_calls(calls, (_name(node) for key, node in by_id.items() if key not in passing))
     if is_mixed:
         detail = f"Kiali gives TCP in bytes and the rest in requests; {_BYTES_PER_REQUEST:,} bytes count as a request."
@@ -224,7 +230,27 @@ class _Span(NamedTuple):
     service: str | None
     kind: str  # client, server, producer, consumer or another
     remote: str | None  # the other end, where the span names it
-    is_shared: bool = False  # Zipkin's server may report under the id of its client's span
+    is_shared: bool  # Zipkin's server may report under the id of its client's span
+
+
+def _span(written: dict[str, Any], service: str | None, kind: str, tags: Any) -> _Span:
+    """The tools differ only in how they spell these fields."""
+    reference = inside(written["references"], 0, "spanID") if "references" in written else None
+    return _Span(
+        trace=str(_field(written, "traceId", "traceID", "trace_id")),
+        id=str(_field(written, "spanId", "spanID", "span_id", "id")),
+        parent=str(reference or _field(written, "parentSpanId", "parentId", "parentSpanID", "parent_span_id")),
+        service=service,
+        kind=kind,
+        remote=workload(_field(written.get("remoteEndpoint"), "serviceName")) or _remote_name(kind, tags),
+        is_shared=written.get("shared") is True,
+    )
+
+
+def _tags(owner: Any, field: str) -> dict[str, Any]:
+    """From a list of keys and values. OTLP wraps each value in its type."""
+    tags = {str(pair.get("key")): pair.get("value") for pair in objects(_field(owner, field), field)}
+    return tags if field == "tags" else {key: _field(tags[key], "stringValue", "string_value") for key in tags}
 
 
 def _service_name(name: Any, tags: Any) -> str | None:
@@ -283,7 +309,11 @@ def read_zipkin(value: Any) -> GraphBuilder:
     items = objects(value, "The JSON")
     if inside(items, 0, "traceId") is None:
         return _dependencies(items, "")
-    return _counted_calls(list(map(_zipkin_span, items)))
+    spans = []
+    for item in items:
+        service = _service_name(inside(item, "localEndpoint", "serviceName"), item.get("tags"))
+        spans.append(_span(item, service, str(item.get("kind")).lower(), item.get("tags")))
+    return _counted_calls(spans)
 
 
 def _jaeger_items(value: Any) -> Any:
@@ -299,43 +329,17 @@ def _dependencies(items: list[dict[str, Any]], field: str) -> GraphBuilder:
     for row, item in enumerate(items):
         if not all(type(item.get(end)) in (str, int) for end in ("parent", "child")):
             raise RepscError(f"{field}[{row}] is {quote(item)}: it should name a parent and a child.")
-        count = rate(item.get("callCount", 1), f"{field}[{row}].callCount")
+        count = require_weight(item.get("callCount", 1), f"{field}[{row}].callCount")
         calls.append(((str(item["parent"]), str(item["child"])), count))
     return graph_of_calls(calls)
 
 
 def _jaeger_spans(trace: dict[str, Any]) -> Iterator[_Span]:
     processes = trace["processes"] if isinstance(trace.get("processes"), dict) else {}
-    services = {key: _service_name(inside(each, "serviceName"), _jaeger_tags(each)) for key, each in processes.items()}
+    services = {key: _service_name(inside(each, "serviceName"), _tags(each, "tags")) for key, each in processes.items()}
     for span in objects(trace.get("spans"), "spans"):
-        tags = _jaeger_tags(span)
-        kind = str(tags.get("span.kind"))
-        yield _Span(
-            trace=str(span.get("traceID")),
-            id=str(span.get("spanID")),
-            parent=str(inside(span, "references", 0, "spanID") or span.get("parentSpanID")),
-            service=services.get(str(span.get("processID"))),
-            kind=kind,
-            remote=_remote_name(kind, tags),
-        )
-
-
-def _jaeger_tags(owner: Any) -> dict[str, Any]:
-    return {str(tag.get("key")): tag.get("value") for tag in objects(inside(owner, "tags"), "tags")}
-
-
-def _zipkin_span(span: dict[str, Any]) -> _Span:
-    kind = str(span.get("kind")).lower()
-    tags = span.get("tags")
-    return _Span(
-        trace=str(span.get("traceId")),
-        id=str(span.get("id")),
-        parent=str(span.get("parentId")),
-        service=_service_name(inside(span, "localEndpoint", "serviceName"), tags),
-        kind=kind,
-        remote=workload(inside(span, "remoteEndpoint", "serviceName")) or _remote_name(kind, tags),
-        is_shared=span.get("shared") is True,
-    )
+        tags = _tags(span, "tags")
+        yield _span(span, services.get(str(span.get("processID"))), str(tags.get("span.kind")), tags)
 
 
 def lines_as_list(text: bytes) -> bytes:
@@ -348,7 +352,16 @@ def lines_as_list(text: bytes) -> bytes:
 def read_otlp(value: Any) -> GraphBuilder:
     documents = value if isinstance(value, list) else [value]
     resources = [each for document in documents for each in objects(_resources(document), "resourceSpans")]
-    return _counted_calls([span for resource in resources for span in _spans(resource)])
+    return _counted_calls([span for resource in resources for span in _otlp_spans(resource)])
+
+
+def _otlp_spans(resource: dict[str, Any]) -> Iterator[_Span]:
+    own = _tags(resource.get("resource"), "attributes")
+    service = _service_name(_field(own, *_NAMES), own)
+    for scope in objects(_field(resource, "scopeSpans", "scope_spans", "instrumentationLibrarySpans"), "scopeSpans"):
+        for span in objects(scope.get("spans"), "spans"):
+            kind = str(span.get("kind")).removeprefix("SPAN_KIND_").lower()
+            yield _span(span, service, _KINDS.get(kind, kind), _tags(span, "attributes"))
 
 
 def _resources(document: Any) -> Any:
@@ -356,34 +369,6 @@ def _resources(document: Any) -> Any:
     if inside(document, "batches", 0, "resource") is not None:
         return document["batches"]
     return _field(document, "resourceSpans", "resource_spans")
-
-
-def _spans(resource: dict[str, Any]) -> Iterator[_Span]:
-    own = _attributes(resource.get("resource"))
-    service = _service_name(_field(own, *_NAMES), own)
-    for scope in objects(_field(resource, "scopeSpans", "scope_spans", "instrumentationLibrarySpans"), "scopeSpans"):
-        for span in objects(scope.get("spans"), "spans"):
-            written = str(span.get("kind"))
-            kind = _KINDS.get(written, written.removeprefix("SPAN_KIND_").lower())
-            yield _Span(
-                trace=str(_field(span, "traceId", "trace_id")),
-                id=str(_field(span, "spanId", "span_id")),
-                parent=str(_field(span, "parentSpanId", "parent_span_id")),
-                service=service,
-                kind=kind,
-                remote=_remote_name(kind, _attributes(span)),
-            )
-
-
-def _attributes(owner: Any) -> dict[str, Any]:
-    pairs = objects(inside(owner, "attributes"), "attributes")
-    return {str(pair.get("key")): _field(pair.get("value"), "stringValue", "string_value") for pair in pairs}
-
-
-def _field(value: Any, *names: str) -> Any:
-    """Under the first of its names that is there."""
-    found = (inside(value, name) for name in names)
-    return next((each for each in found if each is not None), None)
 
 
 def _tool_that_wrote(value: Any) -> str | None:
@@ -406,13 +391,12 @@ def read_if_traffic(value: Any, hints: Hints, limits: Limits) -> tuple[str, Grap
     found = _tool_that_wrote(value)
     is_list_of_links = found == "zipkin" and hints.columns  # Zipkin's dependencies are one too
     tool = hints.format or (None if is_list_of_links else found)
-    if tool not in TOOLS:
-        return None
     if tool == "prometheus":
         return tool, read_prometheus(value, hints)
     if tool == "kiali":
         return tool, read_kiali(value, limits)
-    return tool, {"otlp": read_otlp, "jaeger": read_jaeger, "zipkin": read_zipkin}[tool](value)
+    of_traces = {"otlp": read_otlp, "jaeger": read_jaeger, "zipkin": read_zipkin}
+    return (tool, of_traces[tool](value)) if tool in of_traces else None
 
 
 def traffic_rows(graph: Graph) -> list[list[Any]]:

@@ -143,16 +143,30 @@ class Weights:
         self._first: dict[int, tuple[int, str]] = {}  # for each style, the line and text of its first cell
 
     def add(self, cells: Cells, picks: np.ndarray) -> None:
-        values, styles = self._read(cells, picks)
+        values, styles = read_plain_numerals(cells.text, cells.starts, picks)
+        unusual = np.flatnonzero(styles == NOT_PLAIN)
+        for index, cell in zip(unusual, cells.strings(picks[unusual]), strict=True):
+            if not (numeral := read_numeral(cell)):
+                break
+            values[index], styles[index] = numeral
+        unreadable = (styles == NOT_PLAIN) | np.isinf(values)
+        # Negative weights may be meant, and then the other fault is the one to mend.
+        if (bad := unreadable if unreadable.any() else values < self._least).any():
+            line, cell = cells.locate(picks[bad.argmax()])
+            fault = f"Line {line:,} has the weight {quote(cell)}"
+            raise RepscError(f"{fault}: it should be a finite number, 0 or more.{self._remedy}")
+        for style in set(np.flatnonzero(np.bincount(styles)).tolist()) - self._first.keys():
+            index = (styles == style).argmax()
+            # The blank cell belongs to no row. It is picked only for a column, which has one pick a row.
+            self._first[style] = cells.locate(picks[index]) if picks[index] else (int(cells.lines[index]), "")
         self._values.append(values)
         self._styles.append(styles)
 
     def add_nonzero(self, cells: Cells, picks: np.ndarray) -> np.ndarray:
         """For the cells of a matrix, where a zero or a blank is no edge. Returns which of them were kept."""
-        values, styles = self._read(cells, picks)
-        kept = values > 0
-        self._values.append(values[kept])
-        self._styles.append(styles[kept])
+        self.add(cells, picks)
+        kept = self._values[-1] > 0
+        self._values[-1], self._styles[-1] = self._values[-1][kept], self._styles[-1][kept]
         return kept
 
     def finish(self) -> tuple[np.ndarray | None, list[RepscWarning]]:
@@ -172,25 +186,6 @@ class Weights:
             detail = f"Gave weight 1 to {counted(int(blank.sum()), 'row')} without a weight"
             warnings.append(RepscWarning("missing-weights", f"{detail}; the first is line {self._first[BLANK][0]:,}."))
         return values, warnings
-
-    def _read(self, cells: Cells, picks: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-        values, styles = read_plain_numerals(cells.text, cells.starts, picks)
-        unusual = np.flatnonzero(styles == NOT_PLAIN)
-        for index, cell in zip(unusual, cells.strings(picks[unusual]), strict=True):
-            if not (numeral := read_numeral(cell)):
-                break
-            values[index], styles[index] = numeral
-        unreadable = (styles == NOT_PLAIN) | np.isinf(values)
-        # Negative weights may be meant, and then the other fault is the one to mend.
-        if (bad := unreadable if unreadable.any() else values < self._least).any():
-            line, cell = cells.locate(picks[bad.argmax()])
-            fault = f"Line {line:,} has the weight {quote(cell)}"
-            raise RepscError(f"{fault}: it should be a finite number, 0 or more.{self._remedy}")
-        for style in set(np.flatnonzero(np.bincount(styles)).tolist()) - self._first.keys():
-            index = (styles == style).argmax()
-            # The blank cell belongs to no row. It is picked only for a column, which has one pick a row.
-            self._first[style] = cells.locate(picks[index]) if picks[index] else (int(cells.lines[index]), "")
-        return values, styles
 
     def _separates_thousands(self, mark: str) -> bool:
         other = "," if mark == "." else "."
