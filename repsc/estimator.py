@@ -1,5 +1,6 @@
 """The scikit-learn estimator."""
 
+from dataclasses import KW_ONLY, dataclass
 from numbers import Integral
 from typing import Any, ClassVar, Self
 from warnings import warn
@@ -21,6 +22,7 @@ from repsc.solve import solve
 _OPTIONS = ("sizes", "algorithm", "rank", "refine", "spread", "min_balance", "imbalance", "effort")
 
 
+@dataclass(repr=False, eq=False)  # scikit-learn has its own repr, and hashes estimators
 class RepSC(ClusterMixin, BaseEstimator):
     """Representation-aware clustering: cuts little of a similarity graph, and spreads another over all clusters.
 
@@ -80,32 +82,18 @@ class RepSC(ClusterMixin, BaseEstimator):
     # Metadata routing takes every argument of fit that is not called X or y for metadata.
     __metadata_request__fit: ClassVar = {"similarity": UNUSED}
 
-    def __init__(
-        self,
-        n_clusters: int | str = 8,
-        *,
-        sizes: str | None = None,
-        algorithm: str = "auto",
-        rank: str | int = "auto",
-        refine: bool | None = None,
-        spread: float | None = None,
-        min_balance: float | None = None,
-        imbalance: float | None = None,
-        effort: str = "normal",
-        random_state: int | np.random.RandomState | None = 0,
-        n_jobs: int | None = -1,
-    ) -> None:
-        self.n_clusters = n_clusters
-        self.sizes = sizes
-        self.algorithm = algorithm
-        self.rank = rank
-        self.refine = refine
-        self.spread = spread
-        self.min_balance = min_balance
-        self.imbalance = imbalance
-        self.effort = effort
-        self.random_state = random_state
-        self.n_jobs = n_jobs
+    n_clusters: int | str = 8
+    _: KW_ONLY
+    sizes: str | None = None
+    algorithm: str = "auto"
+    rank: str | int = "auto"
+    refine: bool | None = None
+    spread: float | None = None
+    min_balance: float | None = None
+    imbalance: float | None = None
+    effort: str = "normal"
+    random_state: int | np.random.RandomState | None = 0
+    n_jobs: int | None = -1
 
     def fit(self, similarity: Any, y: Any = None, *, representation: Any = None, groups: Any = None) -> Self:
         """Clusters the nodes. Raises RepscError, a ValueError, for input that cannot be used.

@@ -17,6 +17,7 @@ import psutil
 
 from repsc.client.executor import Step, Verb
 from repsc.errors import RepscError, quote
+from repsc_worker.processes import describe_exit
 
 Templates = dict[Verb, list[str]]
 
@@ -133,9 +134,7 @@ def _wait(process: subprocess.Popen[bytes], timeout: float | None, abort: Event)
     while not abort.is_set():
         with suppress(subprocess.TimeoutExpired):
             status = process.wait(_POLL_SECONDS)
-            if status < 0:
-                return f"its command was ended by signal {-status}"
-            return f"its command exited with status {status}" if status else None
+            return f"its command {describe_exit(status)}" if status else None
         if timeout is not None and time.monotonic() - began > timeout:
             return f"its command passed the --timeout of {timeout:g} s, and was ended"
     return "its command was interrupted"
