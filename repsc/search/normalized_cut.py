@@ -14,6 +14,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
+from operator import attrgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -60,6 +61,7 @@ _FAINTEST_SPREADING = 3  # of those, at the default `spread`
 _UNITS_PER_CLUSTER = 8  # on the coarsest level
 _LEAST_GAIN = 3e-4  # the share of the cost that a sweep must save
 _QUICK = LARGE // 6  # from this size of problem, planted clusters are only polished
+_score = attrgetter("score")
 
 
 class Level(NamedTuple):
@@ -97,10 +99,9 @@ class Level(NamedTuple):
         volumes = np.bincount(model.unit_of, request.graph.degrees) * problem.pair_weight
         splinter = int(max(min(sizes.min() / _LEEWAY, sizes.mean() / 2), 1))
         giant = int(max(sizes.max() * _LEEWAY, n / 2))
-        counts = n, max(len(request.terms.sets.items), 1)
-        return cls(
-            problem, volumes, has_ceiling, watched, min_balance, *counts, request.size_bounds[0], splinter, giant
-        )
+        member_count = max(len(request.terms.sets.items), 1)
+        fewest = request.size_bounds[0]
+        return cls(problem, volumes, has_ceiling, watched, min_balance, n, member_count, fewest, splinter, giant)
 
     def contracted(self, coarse_of: np.ndarray) -> "Level":
         problem = _without_gain_tables(self.problem.contracted(coarse_of))
@@ -121,10 +122,9 @@ class Sums(NamedTuple):
     def of(cls, level: Level, state: State) -> "Sums":
         """With the columns up to LEAVING."""
         k = level.problem.k
-        sums = cls(
-            np.zeros((k, PENALTY + 1)), np.zeros(k), np.zeros(k + 1, np.int64), np.zeros(len(state.labels), bool)
-        )
-        sums.table[:, [VOLUME, LEAVING]] = _NO_VOLUME
+        table = np.zeros((k, PENALTY + 1))
+        table[:, [VOLUME, LEAVING]] = _NO_VOLUME
+        sums = cls(table, np.zeros(k), np.zeros(k + 1, np.int64), np.zeros(len(state.labels), bool))
         _add_up_cut(level, state, sums)
         return sums
 
@@ -389,11 +389,8 @@ class Annealer:
             if problem.size < _QUICK or (step % 4 == 3 and any(now.score.before("cost"))):
                 sums.is_interior[:] = False
             temperature = hottest * (1 - step / steps) if cools else 0.0
-            weights = Weights(
-                temperature,
-                float(self.spreading * least * level.node_count / level.member_count),
-                *_size_prices(level, sums),
-            )
+            spreading = float(self.spreading * least * level.node_count / level.member_count)
+            weights = Weights(temperature, spreading, *_size_prices(level, sums))
             self.work += sweep(level, state, sums, weights, self.sweeps // steps if cools else 1)
             before, now = now.score, self.judged(level, state, sums)
             best = min(best, now, key=_score)
@@ -425,10 +422,6 @@ class Annealer:
             cost=round(_normalised_cut(sums) + penalties, 9),
         )
         return Found(score, state.labels.copy(), excess)
-
-
-def _score(found: Found) -> Score:
-    return found.score
 
 
 def _normalised_cut(sums: Sums) -> float:

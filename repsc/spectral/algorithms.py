@@ -33,8 +33,7 @@ from repsc.spectral.budget import PRECISE, Budget
 from repsc.spectral.coarse import Coarse
 from repsc.spectral.constraint.basis import Basis
 from repsc.spectral.constraint.cache import BasisCache
-from repsc.spectral.constraint.fair_groups import fair_constraint
-from repsc.spectral.constraint.rank import Constraint, constrain
+from repsc.spectral.constraint.rank import Constraint, constrain, fair_constraint
 from repsc.spectral.constraint.reduction import components
 from repsc.spectral.eigen.blocks import single_threaded_blas
 from repsc.spectral.embedding import Embedding, lowest_eigenvectors, trivial_embedding

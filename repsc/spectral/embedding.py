@@ -9,11 +9,17 @@ from repsc.errors import RepscWarning
 from repsc.graphs.graph import Graph
 from repsc.spectral.budget import LARGE, Budget
 from repsc.spectral.eigen.blocks import for_each_panel
-from repsc.spectral.eigen.chebyshev import chebyshev
-from repsc.spectral.eigen.lobpcg import iterations_for, lobpcg
-from repsc.spectral.eigen.ritz import Eigenpairs, Tolerance, block_width, dense, random_block
-from repsc.spectral.laplacian import Laplacian
-from repsc.spectral.preconditioner import MultigridPreconditioner, suits_multigrid
+from repsc.spectral.eigen.solvers import (
+    Eigenpairs,
+    Tolerance,
+    block_width,
+    chebyshev,
+    dense,
+    iterations_for,
+    lobpcg,
+    random_block,
+)
+from repsc.spectral.laplacian import Laplacian, MultigridPreconditioner, suits_multigrid
 
 _DENSE_DIMENSION = 128  # up to here a dense solve is the fastest
 _RESCUE_ENTRIES = 3000**2  # and up to here it can take over when iteration fails

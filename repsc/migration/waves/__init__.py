@@ -1,8 +1,8 @@
 """The order in which a client can carry out a placement's moves.
 
 claims.py, skew.py and near.py reduce every rule to slots of room. The moves become steps, which take room when they
-start and free it when they stop. ordering.py finds a sequence of the steps, one at a time, and cycles.py the few that
-must stop first. folding.py folds that sequence into waves.
+start and free it when they stop. ordering.py finds a sequence of the steps, one at a time, and the few that must stop
+first. folding.py folds that sequence into waves.
 """
 
 from collections import Counter

@@ -21,7 +21,7 @@ _MOST_PER_WAVE = 8_000_000
 _MOST_WORK = 30_000_000
 _LEAST_PASSES = 10  # a plan whose cells that share cannot visit so often is left as it is
 _CANDIDATES = 32
-_NO_NEED = -(2**62)
+_PLENTY = 2**62
 # A wave looks past so many turns that must wait. Only a plan of very many waves and moves feels it.
 _LOOK_AHEAD_WORK = 50_000_000
 _LOOK_AHEAD_PER_START = 64
@@ -155,24 +155,17 @@ def waves_of(steps: Steps, ordering: Ordering) -> np.ndarray:
     sizes = np.diff(starts)
     early = frees * np.where(np.repeat(is_cycle, sizes), ~throttle, np.repeat(is_instant, sizes) & is_guard)
     turns = Turns(starts, slots, takes > 0, takes - early, frees - early, steps.room)
-    needs = np.where(turns.is_checked, turns.holds, _NO_NEED)
     look_ahead = max(_LOOK_AHEAD_WORK // (len(slots) + 1), 256)
-    waves = _waves(starts, slots, needs, turns.holds, turns.releases, steps.room.copy(), look_ahead)
+    waves = _waves(turns, look_ahead)
     paced = sums(slots, takes, len(steps.room))[steps.first_throttle :] / steps.room[steps.first_throttle :]
     return shortened(turns, waves, steps.units(), math.ceil(paced.max(initial=1)))[ordering.turn]
 
 
 @kernel
-def _waves(
-    starts: np.ndarray,
-    slots: np.ndarray,
-    needs: np.ndarray,
-    holds: np.ndarray,
-    releases: np.ndarray,
-    room: np.ndarray,
-    look_ahead: int,
-) -> np.ndarray:
+def _waves(turns: Turns, look_ahead: int) -> np.ndarray:
     """A turn joins a wave if it fits, and leaves every earlier turn that waits the room that it will need."""
+    starts, slots, is_checked, holds, releases, _ = turns
+    room = turns.room.copy()
     count = len(starts) - 1
     waves = np.zeros(count, np.int64)
     left = np.arange(count)
@@ -191,16 +184,17 @@ def _waves(
             for entry in range(starts[turn], starts[turn + 1]):
                 slot = slots[entry]
                 if seen[slot] != wave:
-                    seen[slot], in_sequence[slot], spare[slot] = wave, room[slot], -_NO_NEED
-                fits &= needs[entry] <= room[slot] and holds[entry] - releases[entry] <= spare[slot]
+                    seen[slot], in_sequence[slot], spare[slot] = wave, room[slot], _PLENTY
+                fits &= not is_checked[entry] or holds[entry] <= room[slot]
+                fits &= holds[entry] - releases[entry] <= spare[slot]
             for entry in range(starts[turn], starts[turn + 1]):
                 slot = slots[entry]
                 net = holds[entry] - releases[entry]
                 if fits:
                     room[slot] -= holds[entry]
                     spare[slot] -= net
-                elif needs[entry] != _NO_NEED:
-                    spare[slot] = min(spare[slot], in_sequence[slot] - needs[entry])
+                elif is_checked[entry]:
+                    spare[slot] = min(spare[slot], in_sequence[slot] - holds[entry])
                 in_sequence[slot] -= net
             if fits:
                 waves[turn], started[joined], joined = wave, turn, joined + 1

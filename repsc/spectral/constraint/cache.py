@@ -50,7 +50,7 @@ def without_names(sets: Sets) -> Sets:
     first, members = len(sets.centres), sets.members
     if len(sets) - first < 2:
         return sets
-    order = np.append(np.arange(first), first + np.argsort(fingerprints(members)[first:], kind="stable"))
+    order = np.append(np.arange(first), first + np.argsort(fingerprints(*members)[first:], kind="stable"))
     ordered = Rows.of_matrix(members.matrix(sets.node_count, np.ones(len(members.items), np.int8))[order])
     return Sets(sets.node_count, ordered, sets.centres, [""] * (len(sets) - first))
 

@@ -4,27 +4,19 @@ With the degrees as the mass this is all that NRepSC needs: its Q = √(YᵀDY) 
 """
 
 from functools import partial, reduce
-from typing import Protocol
 
 import numpy as np
 
 from repsc.jit.decorators import kernel
 from repsc.jit.threads import parallel_map, spans
 from repsc.spectral.constraint.basis import Basis, ClassBasis, RowSpace, VectorBasis
-from repsc.spectral.eigen.blocks import Deflation, combine, gram, whitening
+from repsc.spectral.eigen.blocks import Deflation, Projector, combine, gram, whitening
 from repsc.spectral.eigen.panel import WIDTH, add_scaled, load, store
-
-
-class Projector(Protocol):
-    dimension: int  # of the feasible space
-    cost: int  # in rows of a panel fetched
-
-    def project(self, panel: np.ndarray) -> None: ...
 
 
 def projector(basis: Basis | None, mass: np.ndarray) -> Projector:
     if basis is None or not basis.rank:
-        return _Unconstrained(len(mass))
+        return Projector(len(mass))
     if isinstance(basis, VectorBasis):
         barred = basis.vectors / mass[:, None]
         for _ in range(3):
@@ -36,15 +28,7 @@ def projector(basis: Basis | None, mass: np.ndarray) -> Projector:
     return _ClassProjector(basis, mass)
 
 
-class _Unconstrained:
-    def __init__(self, dimension: int) -> None:
-        self.dimension, self.cost = dimension, 0
-
-    def project(self, panel: np.ndarray) -> None:
-        """Every vector is feasible."""
-
-
-class _ClassProjector:
+class _ClassProjector(Projector):
     """Sums a panel over each class, finds the barred part of the sums, and spreads that back over the nodes.
 
     The sums are coordinates along the vectors 1/mass on a class, 0 elsewhere, scaled to unit length.

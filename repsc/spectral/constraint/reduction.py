@@ -79,7 +79,7 @@ class Reduction:
 
     def __init__(self, members: Rows, node_count: int) -> None:
         self._members, self._node_count = members, node_count
-        self._rows, _, self._repeats = _distinct(fingerprints(members))
+        self._rows, _, self._repeats = _distinct(fingerprints(*members))
         self._class_nodes, self.class_of, self.class_sizes = _distinct(_column_fingerprints(*members, node_count))
         piece_of_node = components(node_count, groups=members)
         _, self._piece_of_class = np.unique(piece_of_node[self._class_nodes], return_inverse=True)
@@ -106,9 +106,8 @@ class Reduction:
             band = matrix[top:bottom]
             chosen = classes[left:right].reshape(count, width)
             stacked = sp.csr_array((band.data, (band.indices - left) % width, band.indptr), (count * height, width))
-            yield Batch(
-                stacked, self._repeats[rows[top:bottom]].reshape(count, height), chosen, self.class_sizes[chosen]
-            )
+            repeats = self._repeats[rows[top:bottom]].reshape(count, height)
+            yield Batch(stacked, repeats, chosen, self.class_sizes[chosen])
             top, left = bottom, right
 
     @cached_property
@@ -119,11 +118,6 @@ class Reduction:
         kept = stands_for_class[items]
         sizes = np.add.reduceat(kept, self._members.starts[:-1], dtype=np.int64)
         return Rows(starts_of(sizes), self.class_of[items[kept]]).matrix(len(self.class_sizes))[self._rows]
-
-
-def fingerprints(rows: Rows) -> np.ndarray:
-    """64 bits per row. Two different rows share them by a chance of 2⁻⁶⁴."""
-    return _row_fingerprints(*rows)
 
 
 def _distinct(prints: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
@@ -147,7 +141,8 @@ def _scrambled(index: np.int64) -> np.uint64:
 
 
 @kernel
-def _row_fingerprints(starts: np.ndarray, items: np.ndarray) -> np.ndarray:
+def fingerprints(starts: np.ndarray, items: np.ndarray) -> np.ndarray:
+    """64 bits per row. Two different rows share them by a chance of 2⁻⁶⁴."""
     prints = np.zeros(len(starts) - 1, np.uint64)
     for row in range(len(prints)):
         for position in range(starts[row], starts[row + 1]):

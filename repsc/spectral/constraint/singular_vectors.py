@@ -7,11 +7,10 @@ import numpy as np
 from repsc.graphs.rows import Rows, starts_of
 from repsc.graphs.sets import Sets
 from repsc.spectral.constraint.basis import CONSTANT_SINE, VectorBasis
-from repsc.spectral.eigen.blocks import combine, gram
-from repsc.spectral.eigen.chebyshev import chebyshev
+from repsc.spectral.eigen.blocks import Projector, combine, gram
 from repsc.spectral.eigen.panel import WIDTH
 from repsc.spectral.eigen.product import SparseProduct
-from repsc.spectral.eigen.ritz import Eigenpairs, Tolerance, block_width, random_block
+from repsc.spectral.eigen.solvers import Eigenpairs, Tolerance, block_width, chebyshev, random_block
 
 _ASKED_WORK = 10_000_000_000  # in rows of a panel fetched
 _CHEAP_WORK = 20_000_000
@@ -19,7 +18,7 @@ _CHEAP_PANELS = 3
 _FEWEST_STEPS = 7
 
 
-class _NegatedGram:
+class _NegatedGram(Projector):
     """−CᵀC, whose lowest eigenvectors are the wanted ones."""
 
     def __init__(self, sets: Sets) -> None:
@@ -33,9 +32,6 @@ class _NegatedGram:
         # Without structure, the squared singular values reach about four times their mean (Marchenko and Pastur).
         self.first_cutoff = max(-4.5 * self.mean_square, self.lower / 2)
         self.cost = self._forward.cost + self._backward.cost
-
-    def project(self, panel: np.ndarray) -> None:
-        """Every vector is allowed."""
 
     def update(self, out: np.ndarray, panel: np.ndarray, factor: float, shift: float, keep: float) -> None:
         self._backward.update(out, self._forward.times(panel), -factor, -shift, keep, own=panel)

@@ -5,6 +5,7 @@ Inner products are weighted by a mass per row and summed in float64, over fixed 
 
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
+from dataclasses import dataclass
 from functools import cache
 
 import numpy as np
@@ -111,7 +112,18 @@ def whitening(products: np.ndarray) -> tuple[np.ndarray, float]:
     return inverse / lengths[:, None], float(np.abs(inverse).max())
 
 
-class Deflation:
+@dataclass(eq=False)
+class Projector:
+    """Onto a subspace. This one's is the whole space."""
+
+    dimension: int
+    cost: int = 0  # in rows of a panel fetched
+
+    def project(self, panel: np.ndarray) -> None:
+        """Moves the panel into the subspace."""
+
+
+class Deflation(Projector):
     """Takes out of a panel its part along some vectors, which are orthonormal under `mass`."""
 
     def __init__(self, vectors: np.ndarray, mass: np.ndarray) -> None:
