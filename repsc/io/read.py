@@ -74,10 +74,9 @@ def read_if_signed(file: OpenedFile, hints: Hints, limits: Limits) -> tuple[Grap
         return None  # `read_graph` says what is wrong
     if builder.weights is None or not (negative := builder.weights < 0).any():
         return None
-    builder.weights[negative] *= -1
-    edges = builder.sources, builder.targets, builder.weights
-    graph, warnings = GraphBuilder(builder.nodes, *(column[~negative] for column in edges)).finish(limits)
-    rivals, more = GraphBuilder(builder.nodes, *(column[negative] for column in edges)).finish(limits)
+    nodes, sources, targets, weights = builder.nodes, builder.sources, builder.targets, builder.weights
+    graph, warnings = GraphBuilder(nodes, sources[~negative], targets[~negative], weights[~negative]).finish(limits)
+    rivals, more = GraphBuilder(nodes, sources[negative], targets[negative], -weights[negative]).finish(limits)
     detail = f"Read {counted(int(negative.sum()), 'row')} with a negative weight as rivals, to be kept apart."
     warnings = [*file.warnings, *builder.warnings, RepscWarning("negative-weights", detail), *warnings, *more]
     return graph, rivals, warnings

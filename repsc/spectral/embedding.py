@@ -9,16 +9,7 @@ from repsc.errors import RepscWarning
 from repsc.graphs.graph import Graph
 from repsc.spectral.budget import LARGE, Budget
 from repsc.spectral.eigen.blocks import for_each_panel
-from repsc.spectral.eigen.solvers import (
-    Eigenpairs,
-    Tolerance,
-    block_width,
-    chebyshev,
-    dense,
-    iterations_for,
-    lobpcg,
-    random_block,
-)
+from repsc.spectral.eigen.solvers import Eigenpairs, Tolerance, block_width, chebyshev, dense, lobpcg, random_block
 from repsc.spectral.laplacian import Laplacian, MultigridPreconditioner, suits_multigrid
 
 _DENSE_DIMENSION = 128  # up to here a dense solve is the fastest
@@ -28,6 +19,7 @@ _ROUGH_ANGLE = 0.05  # between a vector and its eigenvector: k-means then gives 
 _OUTLINE_ANGLE = 0.25  # here it misplaces some nodes at the borders, which the search's first sweep puts right
 _FILTER_TRIAL = 30  # products: a local graph with clear clusters needs no more, and so no multigrid
 _MULTIGRID_ITERATIONS = 40  # twice what a mesh needs
+_LOBPCG_COST = 25  # of an iteration's dense work, per entry of the block, in rows of a panel fetched
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +70,8 @@ def _solve(
     if rescuable:  # then iterate no longer than the dense solve would take
         steps = min(steps, 50 + n * operator.dimension**2 // (operator.cost * width))
     if operator.upper > _STIFF * operator.low_diagonal:
-        block, iterations = random_block(operator, width, np.float64, rng), iterations_for(operator, width, steps)
+        block = random_block(operator, width, np.float64, rng)
+        iterations = steps // (3 + _LOBPCG_COST * n * width // operator.cost) + 1  # the work of so many products
         pairs = lobpcg(operator, operator.precondition, block, count, tolerance, iterations, report)
     elif budget.precise and suits_multigrid(operator, width, steps):
         # Filters come first, as they are cheap, and last, as they do not mind what the constraint is.

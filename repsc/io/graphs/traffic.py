@@ -126,9 +126,8 @@ def read_prometheus(value: Any, hints: Hints) -> GraphBuilder:
         ends = _end_name(source, each), _end_name(target, each)
         if all(ends) or each.get("direction") != "inbound":  # Linkerd's repeat the outbound series, without the caller
             flows[ends][str(each.get("reporter"))] += sum(found.values()) / steps
-    return graph_of_calls(
-        [(ends, require_weight(max(totals.values()), "A sum of series")) for ends, totals in flows.items()]
-    )
+    calls = [(ends, require_weight(max(totals.values()), "A sum of series")) for ends, totals in flows.items()]
+    return graph_of_calls(calls)
 
 
 def _ends(names: list[str], hints: Hints) -> list[_End]:
@@ -172,9 +171,8 @@ def read_kiali(value: Any, limits: Limits) -> GraphBuilder:
             raise RepscError(f"elements.edges[{row}] is {quote(edge)}: its ends should be among the nodes.")
         protocol = str(inside(edge, "traffic", "protocol"))
         written = inside(edge, "traffic", "rates", protocol) or 0  # an idle edge has no rate
-        protocols[protocol][source, target] += require_weight(
-            written, f"elements.edges[{row}].traffic.rates.{protocol}"
-        )
+        amount = require_weight(written, f"elements.edges[{row}].traffic.rates.{protocol}")
+        protocols[protocol][source, target] += amount
     # In a graph of services alone, they are what there is to place.
     has_workloads = inside(value, "graphType") != "service"
     passing = {key for key, node in by_id.items() if has_workloads and node.get("nodeType") in _PASSING}

@@ -25,7 +25,6 @@ _LOG_GAIN = np.log(1e6)  # any more, and in float32 the fastest-growing vector d
 _FIRST_DEGREE = 5  # enough for the Ritz values to show where the unwanted eigenvalues begin
 _CLEAR_GROWTH = 0.8  # per degree, of an eigenvalue that stands clear of the bulk by a third of its radius
 _SINGLE_NOISE = float(np.finfo(np.float32).eps)
-_DENSE_COST = 25  # of an iteration, per entry of the block, in rows of a panel fetched
 
 
 class Operator(Protocol):
@@ -251,11 +250,6 @@ def _needs_double(operator: Operator, pairs: Eigenpairs, count: int, tolerance: 
     if done < count:
         return bool(pairs.residuals[done] < 8 * noise)
     return not tolerance.angle and bool((tolerance.errors(pairs.values[1:count]) < noise).any())
-
-
-def iterations_for(operator: Operator, width: int, steps: int) -> int:
-    """How many iterations take the work of so many products."""
-    return steps // (3 + _DENSE_COST * len(operator.mass) * width // operator.cost) + 1
 
 
 def lobpcg(
