@@ -4,7 +4,7 @@ from datetime import datetime
 from typing import Literal
 
 from repsc.contract.fields import Auto
-from repsc.contract.request import Algorithm, Effort, Rank
+from repsc.contract.request import Algorithm, Effort, Load, Rank
 from repsc.contract.result import Later, Metrics, Model, Notice, Result
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
@@ -33,9 +33,16 @@ class Progress(Model):
 class Summary(Model):
     """Enough to tell the job from others in a list."""
 
+    title: str | None = None
+    """The request's."""
+    source: Literal["roster", "kubernetes"] | Later | None = None
+    """What the request's `source` is of, if it has one."""
     k: int | Auto
     """As it was asked for."""
     algorithm: Algorithm | Later
+    refined: bool | None = None
+    """Whether a search improves the algorithm's result. Null for a job of an earlier release, as is `load`."""
+    load: Load | Later | None = None
     spread: float
     rank: Rank | Later
     effort: Effort | Later

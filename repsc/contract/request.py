@@ -34,6 +34,7 @@ Price = Annotated[float, Field(ge=0, le=1e9)]
 
 DEFAULT_IMBALANCE = 0.05
 MOST_AUTO_CLUSTERS = 50
+LONGEST_TITLE = 200
 
 # The fields that natural sizes cannot honour, under what to do about them.
 _NEED_EVEN_SIZES = {
@@ -266,3 +267,7 @@ class JobRequest(Options):
     """G, the similarity graph: little of it is to be cut."""
     representation: InlineGraph | GraphReference | None = None
     """R, the representation graph: each node's neighbourhood and each group is to be spread over the clusters."""
+    title: Annotated[str, Field(max_length=LONGEST_TITLE)] | None = None
+    """One line by which people tell the job from others. The job's `summary` repeats it."""
+    source: dict[str, Any] | None = None
+    """What a report needs of a roster or of kubectl's output, as `POST /requests` wrote it. It changes no result."""

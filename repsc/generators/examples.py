@@ -3,11 +3,12 @@
 from collections.abc import Callable
 from typing import Any, NamedTuple
 
+from repsc.convert import with_source
 from repsc.generators.kubernetes import kubernetes_calls, kubernetes_dump
 from repsc.generators.services import contending_readers, running_services
 from repsc.generators.sparse import planted
 from repsc.generators.students import students
-from repsc.io import read_graph
+from repsc.io import Hints, read_graph
 from repsc.kubernetes import read_cluster
 
 
@@ -42,6 +43,8 @@ EXAMPLES = {
     ),
     "kubernetes": Example(
         "Plan a web shop's pods on 9 Nodes in three zones, as read from kubectl's output.",
-        lambda: read_cluster(kubernetes_dump(), traffic=read_graph(kubernetes_calls()).graph).request,
+        lambda: with_source(
+            read_cluster(kubernetes_dump(), traffic=read_graph(kubernetes_calls()).graph), Hints(filename="Web shop")
+        ),
     ),
 }

@@ -2,9 +2,10 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 from repsc.contract.options import parse_options
-from repsc.contract.request import Options
+from repsc.contract.request import LONGEST_TITLE, Options
 from repsc.errors import RepscError, RepscWarning, quote
 from repsc.graphs.graph import Graph
 from repsc.io.graphs.json_graph import read_graph_object, unlisted_nodes
@@ -30,6 +31,8 @@ class Request:
     options: Options
     closed: bool  # graph.nodes was written, so it is the whole list
     warnings: list[RepscWarning]
+    title: str | None
+    source: Any  # unread, as only the service has a use for it
 
     def check_closed(self, graph_nodes: Sequence[str], representation_nodes: Sequence[str]) -> None:
         """Refuses nodes of R that a written graph.nodes leaves out. Call it once references are resolved."""
@@ -51,11 +54,18 @@ def read_request(body: bytes, limits: Limits = DEFAULT_LIMITS) -> Request:
     written, rivals = fields.pop("graph", None), fields.pop("representation", None)
     if written is None:
         raise RepscError(f'graph is missing. Give it as {_EXAMPLE}, or as {{"id": "..."}} for an uploaded file.')
+    title, source = checked_title(fields.pop("title", None)), fields.pop("source", None)
     options = parse_options(fields)
     closed = isinstance(written, dict) and written.get("nodes") is not None
     graph = _read_graph(written, "graph", limits, warnings, closed=closed)
     representation = _read_graph({} if rivals is None else rivals, "representation", limits, warnings, closed=False)
-    return Request(graph, representation, options, closed, warnings)
+    return Request(graph, representation, options, closed, warnings, title, source)
+
+
+def checked_title(title: object) -> str | None:
+    if title is None or (isinstance(title, str) and len(title) <= LONGEST_TITLE):
+        return title
+    raise RepscError(f"title is {quote(title)}: it should be a string of up to {LONGEST_TITLE} characters.")
 
 
 def _read_graph(

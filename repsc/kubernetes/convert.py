@@ -48,9 +48,10 @@ _STEPS = (
 )
 
 
-def read_cluster(content: bytes, *, limits: Limits = DEFAULT_LIMITS, **options: Any) -> ClusterConversion:
+def read_cluster(content: bytes | Snapshot, *, limits: Limits = DEFAULT_LIMITS, **options: Any) -> ClusterConversion:
     """`options` are the fields of `ClusterOptions`."""
-    conversion = convert_snapshot(snapshot_of(objects(content, limits)), ClusterOptions(**options), limits)
+    snapshot = content if isinstance(content, Snapshot) else snapshot_of(objects(content, limits))
+    conversion = convert_snapshot(snapshot, ClusterOptions(**options), limits)
     namespaces = conversion.builder.namespaces()
     if len(namespaces) == 1:
         conversion.builder.warn(

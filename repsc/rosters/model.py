@@ -2,7 +2,10 @@
 
 from typing import Literal
 
+from pydantic import FiniteFloat, PositiveInt
+
 from repsc.contract.result import Model
+from repsc.errors import quote_some
 
 Role = Literal["name", "choice", "group", "number", "apart", "together", "alike", "class", "previous", "ignore"]
 
@@ -29,19 +32,28 @@ class Roster(Model):
     choices: dict[str, list[str]]
     """Of all who wrote any. The list is empty if none of them is on the sheet."""
     groups: dict[str, dict[str, list[str]]]
-    numbers: dict[str, dict[str, float]]
+    numbers: dict[str, dict[str, FiniteFloat]]
     apart: list[list[str]]
     together: list[list[str]]
     doubts: dict[str, list[str]]
     """For a column of rules, sentences on its cells that were left out or have two readings."""
     alike: dict[str, dict[str, str]]
     """Each person's value, unless their cell is empty."""
-    fixed: dict[str, int]
+    fixed: dict[str, PositiveInt]
     """Classes, from 1."""
-    previous: dict[str, int]
+    previous: dict[str, PositiveInt]
     """Present classes, from 1."""
-    team_size: int | None
+    team_size: PositiveInt | None
     """With one, the classes are called teams."""
+
+    def check(self) -> None:
+        """Raises ValueError unless it could have been read from a sheet."""
+        columns = [*self.numbers.values(), *self.alike.values(), self.fixed, self.previous, self.choices]
+        sets = [*self.apart, *self.together, *(members for of in self.groups.values() for members in of.values())]
+        if strangers := set().union(*columns, *sets, *self.choices.values()) - set(self.people):
+            raise ValueError(f"it speaks of {quote_some(sorted(strangers))}, who are not among its people")
+        if not self.people or len(set(self.people)) < len(self.people) or not all(sets):
+            raise ValueError("it should have people, each of them once, and no empty set of them")
 
     @property
     def unit(self) -> str:

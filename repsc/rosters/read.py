@@ -14,7 +14,7 @@ from repsc.rosters.model import Role, Roster, RosterColumn
 from repsc.rosters.names import Directory
 from repsc.rosters.people import People, find_people, guess_name_columns, in_spoken_order
 from repsc.rosters.report import reading_warnings
-from repsc.rosters.request import request_for
+from repsc.rosters.request import CONFLICT_CODES, request_for
 from repsc.rosters.roles import given_roles, guess_column
 from repsc.rosters.sheet import Sheet, read_rows, without_names
 from repsc.rosters.ties import Ties
@@ -26,7 +26,7 @@ _MOST_PEOPLE = 200_000
 @dataclass(frozen=True)
 class RosterConversion(Conversion):
     roster: Roster
-    layout: Layout
+    layout: Layout | None  # unless it was read from a source
 
 
 def read_roster(
@@ -61,6 +61,14 @@ def read_roster(
     request, conflicts = request_for(roster, k)
     warnings = reading_warnings(roster) + table.warnings + warnings + conflicts
     return RosterConversion("roster", request, warnings, roster, Layout(file, table, people.by_line))
+
+
+def reread_roster(roster: Roster, warnings: list[RepscWarning], *, k: int | None, size: int | None) -> RosterConversion:
+    """For one that was read before, with these `warnings`, and may have been changed since."""
+    roster = roster.model_copy(update={"team_size": size or roster.team_size})
+    request, conflicts = request_for(roster, k if k or size else max(roster.previous.values(), default=None))
+    kept = [warning for warning in warnings if warning.code not in CONFLICT_CODES]
+    return RosterConversion("roster", request, kept + conflicts, roster, None)
 
 
 def _find_people(sheet: Sheet, given: dict[int, Role]) -> People:

@@ -154,6 +154,13 @@ def report_on(roster: Roster, result: Result) -> Classes:
     )
 
 
+def as_present(roster: Roster, result: Result) -> Result:
+    """With the roster's present classes in place of the result's own, to see what a change by hand does."""
+    names = dict(enumerate((each.name for each in result.clusters), 1))
+    assignments = {person: names[number] for person, number in roster.previous.items() if number in names}
+    return result.model_copy(update={"assignments": assignments})
+
+
 def summary_lines(roster: Roster, result: Result) -> list[str]:
     """The report for a terminal, which follows the lines of `reading_lines`."""
     report = report_on(roster, result)
@@ -211,6 +218,10 @@ def _broken_rules(roster: Roster, where: Mapping[str, Any]) -> Iterator[str]:
         counts = Counter(where[person] for person in people if person in where)
         if sharing := [person for person in people if counts[where.get(person)] > 1]:
             yield f"To be kept apart, but sharing a {roster.unit}: {quote_some(sharing, 20)}."
+    for title, of in roster.alike.items():
+        pairs = {(where[person], value) for person, value in of.items() if person in where}
+        if len(pairs) > len(dict(pairs)):
+            yield f"{quote(title)} is not the same for everyone in a {roster.unit}."
     for people in roster.together:
         if len({where[person] for person in people if person in where}) > 1:
             yield f"To be kept together, but in different {roster.units}: {quote_some(people, 20)}."

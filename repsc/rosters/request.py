@@ -15,6 +15,8 @@ from typing import Any
 from repsc.errors import InfeasibleError, RepscError, RepscWarning, TooLargeError, quote, quote_some
 from repsc.rosters.model import Roster
 
+CONFLICT_CODES = ("blank-groups", "forbidden-choice", "small-section")  # of the warnings of `request_for`
+
 _MOST_FOR_BEST_EFFORT = 1000  # classes last a year, which is worth some seconds more
 # The share of the variance that may stay within bands, for one column of numbers, for two and for more. Finer bands
 # cost choices, so a roster without any has finer ones.

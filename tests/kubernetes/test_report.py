@@ -38,7 +38,11 @@ def replicas(app, *hosts, **fields):
 )
 def test_a_blocked_drain_names_its_cause(fields, more, cause):
     report = told(convert([*NODES, *replicas("web", "n0", "n1", "n2", **fields), *more], drain=["n0"]))
-    assert 'Node "n0" cannot be drained: no room elsewhere for its only pod' in report
+    (verdict,) = re.findall('Node "n0" cannot be drained: (.*)', report)
+    if "allows no eviction" in cause or "annotation" in cause:
+        assert re.fullmatch(f"1 pod is held back, as .*{cause}.*", verdict)
+    else:
+        assert verdict == "no room elsewhere for its only pod"
     assert re.search(f'pods that cannot leave their Node \\(1\\):\n  "shop/web-0" .*{cause}', report)
     assert "--max-moves" not in report
 
@@ -74,7 +78,8 @@ def test_a_run_moves_a_hundred_pods_or_a_tenth_but_a_drain_all(count, most):
 
 def test_a_pinned_follower_does_not_keep_its_partner_on_a_drained_node():
     follower = pod("warmer-0", "n0", owner=None, affinity=k8s.seeking(k8s.term("web")))
-    assert "room elsewhere for 1 of its 2 pods" in told(convert([*NODES, pod("web-0", "n0"), follower], drain=["n0"]))
+    report = told(convert([*NODES, pod("web-0", "n0"), follower], drain=["n0"]))
+    assert re.search("1 pod is held back, as there is no controller .*; room elsewhere for its only other pod", report)
 
 
 def test_a_pod_that_another_needs_in_its_zone_is_told_so():

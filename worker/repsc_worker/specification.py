@@ -62,9 +62,9 @@ class Specification:
 
     def summary(self) -> dict[str, Any]:
         """Enough to tell a job from others in a list."""
-        scalars = self.options.model_dump(include={"algorithm", "spread", "rank", "effort", "seed"})
+        scalars = self.options.model_dump(include={"algorithm", "load", "spread", "rank", "effort", "seed"})
         k = self.options.k or self.options.cluster_count
-        return {"k": k, **scalars, "nodes": self.node_count, "edges": self.graph.edges}
+        return {"k": k, **scalars, "refined": self.options.refined, "nodes": self.node_count, "edges": self.graph.edges}
 
 
 class Cost(NamedTuple):

@@ -7,7 +7,7 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Annotated, Any, dataclass_transform
 
-from pydantic import AfterValidator, Field, PlainValidator, with_config
+from pydantic import AfterValidator, Field, PlainSerializer, PlainValidator, with_config
 from pydantic.alias_generators import to_camel
 
 from repsc.errors import quote
@@ -69,7 +69,7 @@ _Labels = Annotated[dict[str, str], AfterValidator(Labels)]
 _NO_LABELS = Labels()
 _Name = Annotated[str, Field(min_length=1, max_length=1024)]
 _Count = Annotated[int, Field(ge=-(2**31), lt=2**31)]
-Resources = dict[str, Annotated[int, PlainValidator(thousandths)]]
+Resources = dict[str, Annotated[int, PlainValidator(thousandths), PlainSerializer("{}m".format, str)]]
 
 
 class Owner(_Part):

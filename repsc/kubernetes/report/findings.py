@@ -53,7 +53,7 @@ class Explanations:
         self._builder = builder
         self._nodes = builder.nodes
         self._result = result
-        self._is_out_of_moves = max_moves is not None and len(result.moves) >= max_moves
+        self.is_out_of_moves = max_moves is not None and len(result.moves) >= max_moves
         planned = {pod: result.assignments.get(pod.id, "") for pod in builder.movable(builder.pods)}
         hosts = {pod: str(planned.get(pod, pod.node)) for pod in builder.pods}
         self._simulated = SimulatedCluster(builder, {pod: host for pod, host in hosts.items() if host})
@@ -149,7 +149,7 @@ class Explanations:
             return f"no {'other Node' if host else 'Node'} takes such a pod ({refusals(filters, others)})"
         best = options & while_running or options
         taker = f"{node_names(self._nodes.named(best)[:1])} would take such a pod"
-        if host and self._is_out_of_moves:
+        if host and self.is_out_of_moves:
             return f"{taker}, but --max-moves is used up"
         if not options & while_running:
             return f"{taker} only once it has stopped, which --no-live-moves allows"
@@ -178,6 +178,8 @@ class Findings:
     """In place of the result's own, which call a pod a node."""
     advice: str
     """How to carry the plan out. Empty without moves."""
+    falls_short: bool
+    """Whether a pod cannot leave its Node or fits nowhere, or a rule stays broken."""
 
 
 def findings_of(conversion: ClusterConversion, result: Result) -> Findings:
@@ -189,6 +191,7 @@ def findings_of(conversion: ClusterConversion, result: Result) -> Findings:
         [section for section in findings.sections() if section.count],
         list(findings.warnings()),
         _NOT_BY_EVICTION if result.moves else "",
+        bool(findings.explanations.stuck or findings.explanations.unplaced or findings.broken.count),
     )
 
 
@@ -216,13 +219,28 @@ class _FindingsBuilder:
         moving = f"{len(self.moves):,} to move" + (f" in {counted(waves, 'wave', 'waves')}" if waves else "")
         placed = f"; room for {len(self.result.placed):,} without a Node" if self.result.placed else ""
         yield f"{size}: {pinned:,} pinned, {moving}{placed}"
-        staying = Counter(map(self.builder.origin, [*self.explanations.stuck, *self.explanations.unplaced]))
+        left = [*self.explanations.stuck, *self.explanations.unplaced]
         leaving = Counter(self.builder.origin(pod) for pod, host in self.after.items() if host != pod.node)
         for name in self.nodes.named(self.builder.drained):
-            verdict = "cannot be drained" if staying[name] else "can be drained"
+            staying = [pod for pod in left if self.builder.origin(pod) == name]
+            verdict = "cannot be drained" if staying else "can be drained"
             if self.nodes.bit[name] & self.nodes.state[NodeState.DOWN]:
                 verdict = "is down"
-            yield f"{node_names([name])} {verdict}: {_room_elsewhere(leaving[name], staying[name])}"
+            yield f"{node_names([name])} {verdict}: {self.drain_outcome(leaving[name], staying)}"
+
+    def drain_outcome(self, leaving: int, staying: list[Pod]) -> str:
+        """Only a pod that is free to go can lack room."""
+        held = [self.builder.pinned[pod].clause for pod in staying if pod in self.builder.pinned]
+        parts = []
+        if held:
+            more = ", among other reasons" if len(set(held)) > 1 else ""
+            parts.append(f"{counted(len(held), 'pod is', 'pods are')} held back, as {held[0]}{more}")
+        free = len(staying) - len(held)
+        if free and self.explanations.is_out_of_moves:
+            parts.append(f"--max-moves is used up with {counted(free, 'pod', 'pods')} still to move")
+        elif leaving or free or not held:
+            parts.append(_room_elsewhere(leaving, free, "other " if held else ""))
+        return "; ".join(parts)
 
     def figures(self) -> Iterator[Figure]:
         placements = self.before, self.after
@@ -352,11 +370,11 @@ def _of_workloads(heading: str, workloads: list[list[Pod]]) -> Section:
     return Section(heading, len(workloads), [owner_names([pods[0] for pods in workloads], MOST_NAMED)])
 
 
-def _room_elsewhere(leaving: int, staying: int) -> str:
+def _room_elsewhere(leaving: int, staying: int, other: str) -> str:
     total = leaving + staying
     if not total:
         return "it has no pods to move"
-    pods = "its only pod" if total == 1 else f"its {total:,} pods"
+    pods = f"its only {other}pod" if total == 1 else f"its {total:,} {other}pods"
     if not leaving:
         return f"no room elsewhere for {pods}"
     return f"room elsewhere for {leaving:,} of {pods}" if staying else f"room elsewhere for {pods}"

@@ -11,11 +11,12 @@ from repsc import problem
 from repsc.constraints.ambiguities import refuse_ambiguous
 from repsc.contract.options import parse_options
 from repsc.contract.request import Options
+from repsc.convert import Source
 from repsc.errors import RepscError, RepscWarning, quote
 from repsc.graphs.graph import Graph
 from repsc.io import Limits, read_graph
 from repsc.io.graphs.json_text import parse_json
-from repsc.io.request import GraphReference, read_request
+from repsc.io.request import GraphReference, checked_title, read_request
 from repsc.io.stored import graph_id, nodes_length, pack_graph, unpack_graph, unpack_nodes
 from repsc.io.text import to_utf8
 from repsc_service.api import forks
@@ -55,6 +56,22 @@ class Input:
     nodes: Sequence[str]
     load: Callable[[], Graph]
     packed: bytes | None = None  # unless it is stored already
+
+
+@dataclass(frozen=True)
+class Description:
+    """What a job says of itself. It is no part of the problem, so a repeat may differ in it."""
+
+    title: str | None
+    kind: str | None = None
+    source: bytes | None = None
+
+    @classmethod
+    def of(cls, title: str | None, fields: object) -> "Description":
+        if fields is None:
+            return cls(title)
+        source = Source.parse(fields)
+        return cls(title, "roster" if source.roster else "kubernetes", source.pack())
 
 
 def _resolve(database: Database, owner: str, role: str, graph_id: str, graph: Graph | GraphReference) -> Input:
@@ -114,7 +131,8 @@ def submit_request(database: Database, caller: Caller, body: bytes) -> Job:
         request.check_closed(graph.nodes, representation.nodes)
     refuse_ambiguous(request.options, [graph.nodes, representation.nodes])
     specification = _specification(request.options, graph, representation, request.warnings, closed=request.closed)
-    return _submit(database, caller, fingerprint, graph, representation, specification)
+    description = Description.of(request.title, request.source)
+    return _submit(database, caller, fingerprint, (graph, representation), specification, description)
 
 
 def submit_rerun(database: Database, caller: Caller, job_id: str, body: bytes) -> Job:
@@ -127,7 +145,7 @@ def submit_rerun(database: Database, caller: Caller, job_id: str, body: bytes) -
         return earlier
     if not (job := jobs.get(database, caller.owner, job_id)):
         raise not_found("job", job_id)
-    first = Specification.unpack(forks.read_blob(database, job.blob("request")))
+    first = specification_of(database, job)
     options = _changed(first.options, changes)
     ids = [job.fields["graph_id"], job.fields["representation_id"]]
     fingerprint = _fingerprint(caller, ids, options, origin)
@@ -137,17 +155,25 @@ def submit_rerun(database: Database, caller: Caller, job_id: str, body: bytes) -
     representation = _stored(database, ids[1], first.representation, job.blob("representation"))
     refuse_ambiguous(options, [graph.nodes, representation.nodes], stated=changes)
     specification = _specification(options, graph, representation, first.warnings, closed=first.closed)
-    return _submit(database, caller, fingerprint, graph, representation, specification)
+    summary = job.document()["summary"]
+    source = forks.read_blob(database, job.blob("source")) if "source" in job.fields else None
+    description = Description(checked_title(changes.get("title", summary["title"])), summary.get("source"), source)
+    return _submit(database, caller, fingerprint, (graph, representation), specification, description)
+
+
+def specification_of(database: Database, job: Job) -> Specification:
+    return Specification.unpack(forks.read_blob(database, job.blob("request")))
 
 
 def _changed(options: Options, changes: object) -> Options:
     if not isinstance(changes, dict):
         raise RepscError(f'The body is {quote(changes)}: it should be an object of options, like {{"spread": 0.8}}.')
-    for role in ("graph", "representation"):
+    for role in ("graph", "representation", "source"):
         if role in changes:
             raise RepscError(f"{role} cannot change in a rerun; send a new request to POST /jobs.")
     replaced = {"k", "clusters"} if changes.get("k") or changes.get("clusters") else set()
     merged = options.model_dump(exclude_unset=True, exclude=replaced) | changes
+    merged.pop("title", None)
     resettable = Options.model_fields.keys()
     return parse_options({name: value for name, value in merged.items() if value is not None or name not in resettable})
 
@@ -156,13 +182,15 @@ def _submit(
     database: Database,
     caller: Caller,
     fingerprint: str,
-    graph: Input,
-    representation: Input,
+    both: tuple[Input, Input],
     specification: Specification,
+    description: Description,
 ) -> Job:
     refuse_too_costly(specification, database.settings)
-    given: dict[Role, Input] = {"graph": graph, "representation": representation}
+    given: dict[Role, Input] = {"graph": both[0], "representation": both[1]}
     inputs: dict[Role, bytes] = {role: each.packed for role, each in given.items() if each.packed}
+    if description.source:
+        inputs["source"] = description.source
     new = jobs.NewJob(
         owner=caller.owner,
         request_id=caller.request_id,
@@ -170,7 +198,7 @@ def _submit(
         fingerprint=fingerprint,
         graph_ids={role: each.id for role, each in given.items()},
         inputs=inputs | {"request": specification.pack()},
-        summary=specification.summary(),
+        summary={"title": description.title, "source": description.kind} | specification.summary(),
         reserved_bytes=_result_bytes(specification.options, specification.node_count),
         ttl_seconds=caller.ttl_seconds,
     )

@@ -10,12 +10,14 @@ from pydantic import ConfigDict, Field
 
 from repsc.contract.request import JobRequest, Load, Options
 from repsc.contract.result import Model, Notice
-from repsc.io import Hints
+from repsc.io.hints import Format, Hints
 from repsc.rosters.model import RosterColumn
 
 
 class Changes(Options):
     """Options that differ from those of the first job."""
+
+    title: str | None = Field(default=None, description="In place of the first job's.")
 
     @classmethod
     def __get_pydantic_json_schema__(cls, core_schema: Any, handler: Any) -> dict[str, Any]:
@@ -37,6 +39,15 @@ class Overview(Model):
     """The data of the page's pictures. Its fields follow the page, and may change between releases."""
 
     model_config = ConfigDict(extra="allow")
+
+
+class JobOptions(Model):
+    """What a job was asked, beside its graphs."""
+
+    options: dict[str, Any]
+    """As they were given, but for those that list nodes."""
+    counts: dict[str, int]
+    """How many entries each of the others has."""
 
 
 class Example(Model):
@@ -75,6 +86,7 @@ class SheetQuery(Model):
     size: Annotated[int, Field(ge=1)] | None = None
     """For a roster: asks for teams of about so many people. The request then says how many teams there are."""
     filename: Annotated[str | None, _as_for_graphs("filename")] = None
+    format: Annotated[Format | None, _as_for_graphs("format")] = None
     header: Annotated[bool | None, _as_for_graphs("header")] = None
     skip: Annotated[Annotated[int, Field(ge=0, le=10_000)] | None, _as_for_graphs("skip")] = None
     delimiter: Annotated[str | None, _as_for_graphs("delimiter")] = None
@@ -82,7 +94,14 @@ class SheetQuery(Model):
     sheet: Annotated[str | None, _as_for_graphs("sheet")] = None
 
 
+class ClassesQuery(SheetQuery):
+    present: bool | None = None
+    """Report on the roster's present classes in place of the job's, to see what a change by hand does."""
+
+
 class ProblemQuery(SheetQuery):
+    columns: Annotated[str | None, _as_for_graphs("columns")] = None
+    decimal: Annotated[Literal[".", ","] | None, _as_for_graphs("decimal")] = None
     traffic: str | None = None
     """For kubectl's output: the `id` that `POST /graphs` gave to a file of calls between workloads."""
     drain: list[str] | None = None
@@ -102,7 +121,7 @@ class ProblemQuery(SheetQuery):
 
 class FindingsQuery(ProblemQuery):
     max_moves: Annotated[int, Field(ge=0)] | None = None
-    """The job's, if it had one, so that it can be named where it keeps a pod from moving."""
+    """Not needed, as the job's own is used."""
 
 
 class Conversion(Model):

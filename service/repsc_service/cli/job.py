@@ -25,6 +25,8 @@ from repsc_service.cli.files import File, blamed_on, open_files, read_as_graph, 
 from repsc_service.cli.flags import flag_changes
 from repsc_service.cli.report import Reporter, reporting, write, write_json
 
+_NO_OPTIONS = ("graph", "representation", "title", "source")
+
 
 @reporting
 def print_request(arguments: argparse.Namespace, reporter: Reporter) -> None:
@@ -33,7 +35,7 @@ def print_request(arguments: argparse.Namespace, reporter: Reporter) -> None:
     traffic = read_as_graph(files["traffic"], reporter) if "traffic" in files else None
     conversion = read_as_problem(files["graph"], arguments, traffic, reporter)
     request = conversion.request | _changes(arguments, conversion, traffic)
-    options = {name: value for name, value in request.items() if name not in ("graph", "representation")}
+    options = {name: value for name, value in request.items() if name not in _NO_OPTIONS}
     parse_options(options if {"k", "clusters"} & options.keys() else options | {"k": 1})
     write(json.dumps(request, indent=2, ensure_ascii=False).encode() + b"\n")
 

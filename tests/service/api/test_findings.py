@@ -11,7 +11,8 @@ def test_a_dump_goes_to_a_request_and_its_job_back_to_findings(service):
 
     findings = service.client.post(route, content=dump, params=query | {"max_moves": 1}).json()
     assert_fits(findings, "Findings")
-    assert findings["headlines"][1].startswith('Node "node-3" cannot be drained: room elsewhere for 1 of')
+    assert findings["headlines"][1].startswith('Node "node-3" cannot be drained: --max-moves is used up')
+    assert findings["falls_short"] and service.client.get(route).json() == findings
     assert "--max-moves is used up" in findings["sections"][0]["items"][0]
 
     for content, params in ((kubernetes_dump(seed=1), query), (dump, {})):

@@ -17,13 +17,15 @@ def test_a_roster_goes_to_a_request_and_its_job_back_to_classes(service):
     roles = {"role": ["Old class=ignore", "5=ignore"]}
     answer = service.client.post("/requests", content=gzip.compress(SHEET), params=roles)
     assert_fits(answer.json(), "Conversion")
-    assert answer.json()["request"] == convert(SHEET, *roles["role"]).request
+    described = {name: answer.json()["request"][name] for name in ("title", "source")}
+    assert answer.json()["request"] == convert(SHEET, *roles["role"]).request | described
     assert answer.json()["columns"][2] == {"number": 3, "title": "Old class", "role": "ignore", "is_unclear": False}
     job = service.client.post("/jobs", json=answer.json()["request"] | {"k": 2, "effort": "fast"}, headers=WAIT).json()
     where = job["result"]["assignments"]
 
     report = service.client.post(f"/jobs/{job['id']}/classes", content=SHEET, params=roles).json()
     assert_fits(report, "Classes")
+    assert service.client.get(f"/jobs/{job['id']}/classes").json() == report
     assert {person: each["cluster"] for each in report["classes"] for person in each["people"]} == where
     assert report["choices_kept"] == sum(where[row[0]] == where[friend] for row in ROWS for friend in row[5:8])
     assert list(report["classes"][0]["counts"]) == ["Gender"]

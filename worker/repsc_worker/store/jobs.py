@@ -13,7 +13,7 @@ from repsc_worker.store.blobs import Blob, compressed, stage
 from repsc_worker.store.database import Database, json_object, read_hash, read_record, timestamp
 
 Status = Literal["queued", "running", "succeeded", "failed", "cancelled"]
-Role = Literal["graph", "representation", "request", "assignments", "result", "balance", "overview"]
+Role = Literal["graph", "representation", "request", "source", "assignments", "result", "balance", "overview"]
 
 
 @dataclass(frozen=True)
@@ -56,7 +56,7 @@ class Job:
             "attempts": self.attempts,
             **{name: timestamp(self.fields[name]) if name in self.fields else None for name in times},
             "progress": {"stage": self.fields["stage"], "fraction": round(float(self.fields["fraction"]), 3)},
-            "summary": json_object(self.fields["summary"]) | {"metrics": self._json("metrics")},
+            "summary": {"title": None} | json_object(self.fields["summary"]) | {"metrics": self._json("metrics")},
             "error": self._json("error"),
         }
 
@@ -71,7 +71,7 @@ class NewJob:
     idempotency: str | None  # a digest of the client's key
     fingerprint: str  # a digest of the problem, to tell a repeat from another request under the same key
     graph_ids: dict[Role, str]
-    inputs: dict[Role, bytes]  # the request, and those graphs that are not stored yet
+    inputs: dict[Role, bytes]  # the request, its source, and those graphs that are not stored yet
     summary: dict[str, Any]
     reserved_bytes: int  # room kept for the result
     ttl_seconds: float | None = None  # how long it is kept after its end, if less than the setting

@@ -36,6 +36,7 @@ log = logging.getLogger(__name__)
 
 _MOST_WAIT_SECONDS = 60
 _POLL_SECONDS = 2
+_SHORT = ("clusters", "max_moved", "traffic_costs")  # options that name no node
 _WAIT = re.compile(r'(?:^|,)\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)"?\s*(?:[,;]|$)', re.IGNORECASE)
 
 JobId = Annotated[str, Path(description="The job's `id`.")]
@@ -179,6 +180,19 @@ async def get_overview(job_id: JobId, backend: BackendOf, owner: Owner) -> Respo
     return await _stored_response(backend, [job.blob("overview")])
 
 
+@router.get("/{job_id}/options", summary="Get its options", response_model=models.JobOptions, responses=problems(404))
+async def get_options(job_id: JobId, backend: BackendOf, owner: Owner) -> Response:
+    """Whatever its status. A rerun starts from these."""
+    job = await _find(backend, owner, job_id)
+    return Response(await backend.compute(partial(_options, job=job), small=True), media_type=JSON)
+
+
+@router.get("/{job_id}/source", summary="Get its source", response_model=dict[str, Any], responses=problems(404, 409))
+async def get_source(job_id: JobId, backend: BackendOf, owner: Owner) -> Response:
+    """Send it to `POST /requests` as `{"source": ...}` to ask something else of the same roster or cluster."""
+    return await _stored_response(backend, [source_of(await _find(backend, owner, job_id))])
+
+
 @router.post("/{job_id}/cancel", summary="Cancel a job", response_model=contract.Job, responses=problems(404))
 async def cancel_job(job_id: JobId, backend: BackendOf, owner: Owner) -> Response:
     """Stops a job that is queued or running. One that has already ended stays as it is: see `status`."""
@@ -214,6 +228,19 @@ async def find_succeeded(backend: Backend, owner: str, job_id: str) -> Job:
         remedy = "see the job itself" if job.has_ended else "wait until it has succeeded"
         raise Failure("no-result", f"The job's status is {job.status}, so it has no result; {remedy}.")
     return job
+
+
+def source_of(job: Job) -> Blob:
+    if "source" not in job.fields:
+        raise Failure("no-result", "The job's request had no source; for a report, POST its file to that route.")
+    return job.blob("source")
+
+
+def _options(database: Database, job: Job) -> bytes:
+    options = intake.specification_of(database, job).options
+    counts = {name: len(value) for name, value in options if isinstance(value, list | dict) and name not in _SHORT}
+    given = options.model_dump(exclude_unset=True, exclude=set(counts), mode="json")
+    return orjson.dumps({"options": given, "counts": counts})
 
 
 def _record_response(job: Job, status: int, headers: Mapping[str, str] | None) -> Response:

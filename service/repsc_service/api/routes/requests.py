@@ -1,5 +1,6 @@
 """The routes that read a whole problem, or tell a result in its terms. Their docstrings go into OpenAPI."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
@@ -9,21 +10,25 @@ from fastapi import APIRouter, Query, Request, Response
 
 from repsc.contract.conversion import Conversion
 from repsc.contract.result import Result
-from repsc.convert import read_problem
+from repsc.convert import Source, read_problem, with_source
 from repsc.errors import RepscError, quote
+from repsc.io.hints import Hints, parse_hints
 from repsc.kubernetes.builder import ClusterConversion
 from repsc.kubernetes.report.findings import Findings, findings_of
+from repsc.kubernetes.source import PARAMETERS
+from repsc.rosters.model import Roster
 from repsc.rosters.read import RosterConversion
-from repsc.rosters.report import Classes, report_on
-from repsc.rosters.workbook import WORKBOOK_MEDIA_TYPE, classes_workbook
-from repsc_service.api import models
+from repsc.rosters.report import Classes, as_present, report_on
+from repsc.rosters.workbook import WORKBOOK_MEDIA_TYPE, Layout, classes_workbook
+from repsc_service.api import forks, models
 from repsc_service.api.access import Owner
-from repsc_service.api.backend import BackendOf
+from repsc_service.api.backend import Backend, BackendOf
 from repsc_service.api.bodies import JSON
-from repsc_service.api.intake import limits_of, uploaded
-from repsc_service.api.models import FindingsQuery, ProblemQuery, SheetQuery
+from repsc_service.api.intake import limits_of, specification_of, uploaded
+from repsc_service.api.models import ClassesQuery, FindingsQuery, ProblemQuery, SheetQuery
 from repsc_service.api.openapi import FILE_BODY, problems
-from repsc_service.api.routes.jobs import JobId, find_succeeded, stored_result
+from repsc_service.api.routes.jobs import JobId, find_succeeded, source_of, stored_result
+from repsc_worker.failures import Failure
 from repsc_worker.store.database import Database
 from repsc_worker.store.jobs import Job
 
@@ -31,10 +36,14 @@ router = APIRouter(tags=["Requests"], responses=problems(401, 403, 408, 413, 415
 
 _VALUES_AN_EDGE = 4  # of a request in JSON, which here becomes Python objects
 # Generators of clients drop an answer whose only type they do not know.
+_BINARY = {"schema": {"type": "string", "format": "binary"}}
 _WORKBOOK = {
-    media_type: {"schema": {"type": "string", "format": "binary"}}
-    for media_type in (WORKBOOK_MEDIA_TYPE, "application/octet-stream")
+    "description": "A workbook.",
+    "content": {WORKBOOK_MEDIA_TYPE: _BINARY, "application/octet-stream": _BINARY},
 }
+_CLASSES: dict[str, Any] = {"response_model": Classes, "responses": problems(404, 409)}
+_SHEET: dict[str, Any] = {"response_class": Response, "responses": problems(404, 409) | {200: _WORKBOOK}}
+_FINDINGS: dict[str, Any] = {"response_model": Findings, "responses": problems(404, 409)}
 
 
 @router.post(
@@ -47,7 +56,7 @@ async def convert_file(
     request: Request, backend: BackendOf, owner: Owner, query: Annotated[ProblemQuery, Query()]
 ) -> Response:
     """The body is the file itself, perhaps gzipped: a sheet with a row per person, or what
-    `kubectl get nodes,pods,pdb,pv,pvc -A -o json` prints.
+    `kubectl get nodes,pods,pdb,pv,pvc -A -o json` prints. A job's `{"source": ...}` is read as its file was.
 
     Nothing is stored or logged of it. Check `warnings`, and send `request` to `POST /jobs`. A file that holds only a
     graph is refused as `not-a-problem`.
@@ -56,29 +65,35 @@ async def convert_file(
     return Response(document, media_type=JSON)
 
 
-@router.post(
-    "/jobs/{job_id}/classes",
-    summary="Get a roster's classes, with counts and means",
-    response_model=Classes,
-    responses=problems(404, 409),
-    openapi_extra=FILE_BODY,
-)
+@router.get("/jobs/{job_id}/classes", summary="Get a roster's classes, with counts and means", **_CLASSES)
+async def get_classes(job_id: JobId, backend: BackendOf, owner: Owner) -> Response:
+    """For a job whose `source` is a roster."""
+    return Response(await _from_source(backend, owner, job_id, _classes), media_type=JSON)
+
+
+@router.get("/jobs/{job_id}/sheet", summary="Download the class lists", **_SHEET)
+async def get_sheet(job_id: JobId, backend: BackendOf, owner: Owner) -> Response:
+    """For a job whose `source` is a roster. The workbook has only each class's names."""
+    return _workbook_response(await _from_source(backend, owner, job_id, _workbook), job_id)
+
+
+@router.get("/jobs/{job_id}/findings", summary="Get a plan for Kubernetes in its operator's words", **_FINDINGS)
+async def get_findings(job_id: JobId, backend: BackendOf, owner: Owner) -> Response:
+    """For a job whose `source` is kubectl's output."""
+    return Response(await _from_source(backend, owner, job_id, _findings), media_type=JSON)
+
+
+@router.post("/jobs/{job_id}/classes", summary="Get the classes from the roster", openapi_extra=FILE_BODY, **_CLASSES)
 async def report_classes(
-    job_id: JobId, request: Request, backend: BackendOf, owner: Owner, query: Annotated[SheetQuery, Query()]
+    job_id: JobId, request: Request, backend: BackendOf, owner: Owner, query: Annotated[ClassesQuery, Query()]
 ) -> Response:
-    """The service keeps no sheet, so send the roster again, with the parameters that `POST /requests` had."""
+    """Send the roster again, with the parameters that `POST /requests` had, or a changed `{"source": ...}`."""
     job = await find_succeeded(backend, owner, job_id)
-    document = await backend.compute_on_file(request, partial(_classes, job=job, query=query))
-    return Response(document, media_type=JSON)
+    task = partial(_classes, job=job, query=query, present=query.present)
+    return Response(await backend.compute_on_file(request, task), media_type=JSON)
 
 
-@router.post(
-    "/jobs/{job_id}/sheet",
-    summary="Download a roster with its classes added",
-    response_class=Response,
-    responses=problems(404, 409) | {200: {"description": "A workbook.", "content": _WORKBOOK}},
-    openapi_extra=FILE_BODY,
-)
+@router.post("/jobs/{job_id}/sheet", summary="Add the classes to the roster", openapi_extra=FILE_BODY, **_SHEET)
 async def add_classes_to_sheet(
     job_id: JobId, request: Request, backend: BackendOf, owner: Owner, query: Annotated[SheetQuery, Query()]
 ) -> Response:
@@ -88,38 +103,41 @@ async def add_classes_to_sheet(
     Text stays text: 007 keeps its zeros, and no text becomes a formula.
     """
     job = await find_succeeded(backend, owner, job_id)
-    book = await backend.compute_on_file(request, partial(_workbook, job=job, query=query))
-    disposition = {"Content-Disposition": f'attachment; filename="classes-{job.id}.xlsx"'}
-    return Response(book, headers=disposition, media_type=WORKBOOK_MEDIA_TYPE)
+    return _workbook_response(await backend.compute_on_file(request, partial(_workbook, job=job, query=query)), job.id)
 
 
-@router.post(
-    "/jobs/{job_id}/findings",
-    summary="Get a plan for Kubernetes in its operator's words",
-    response_model=Findings,
-    responses=problems(404, 409),
-    openapi_extra=FILE_BODY,
-)
+@router.post("/jobs/{job_id}/findings", summary="Get the findings from the dump", openapi_extra=FILE_BODY, **_FINDINGS)
 async def report_findings(
     job_id: JobId, request: Request, backend: BackendOf, owner: Owner, query: Annotated[FindingsQuery, Query()]
 ) -> Response:
-    """The service keeps no dump, so send kubectl's output again, with the parameters that `POST /requests` had."""
+    """For a job without a `source`: send kubectl's output again, with the parameters that `POST /requests` had."""
     job = await find_succeeded(backend, owner, job_id)
-    document = await backend.compute_on_file(request, partial(_findings, owner=owner, job=job, query=query))
-    return Response(document, media_type=JSON)
+    return Response(await backend.compute_on_file(request, partial(_findings, job=job, query=query)), media_type=JSON)
 
 
-def _read_conversion(database: Database, owner: str, content: bytes, query: ProblemQuery) -> Conversion:
-    traffic = None if query.traffic is None else uploaded(database, owner, "traffic", query.traffic).load()
-    for_clusters = query.model_dump(
-        include={"drain", "load", "failover", "zone_cost", "delete_local_data"}, exclude_none=True
-    )
-    return _read(database, content, query, traffic=traffic, **for_clusters)
+async def _from_source(backend: Backend, owner: str, job_id: str, report: Callable[..., bytes]) -> bytes:
+    job = await find_succeeded(backend, owner, job_id)
+    return await backend.compute(partial(report, job=job), small=False)
+
+
+def _workbook_response(book: bytes, job_id: str) -> Response:
+    disposition = {"Content-Disposition": f'attachment; filename="classes-{job_id}.xlsx"'}
+    return Response(book, headers=disposition, media_type=WORKBOOK_MEDIA_TYPE)
+
+
+def _read(database: Database, owner: str, content: bytes, query: SheetQuery) -> Conversion:
+    limits = limits_of(database.settings)
+    limits = replace(limits, max_edges=min(limits.max_edges, limits.max_values // _VALUES_AN_EDGE))
+    given = query.model_dump(include={"k", "size", "traffic", *PARAMETERS, *Hints.model_fields}, exclude_none=True)
+    if "traffic" in given:
+        given["traffic"] = uploaded(database, owner, "traffic", given["traffic"]).load()
+    return read_problem(content, roles=query.role or (), limits=limits, **given)
 
 
 def _converted(database: Database, owner: str, content: bytes, query: ProblemQuery) -> bytes:
-    found = _read_conversion(database, owner, content, query)
-    answer: dict[str, object] = {"kind": found.kind, "request": found.request, "warnings": found.warnings}
+    found = _read(database, owner, content, query)
+    request = with_source(found, parse_hints(query.model_dump(include=set(Hints.model_fields))))
+    answer: dict[str, object] = {"kind": found.kind, "request": request, "warnings": found.warnings}
     if isinstance(found, RosterConversion):
         answer |= found.roster.model_dump(include={"columns", "sheet"})
     try:
@@ -128,37 +146,45 @@ def _converted(database: Database, owner: str, content: bytes, query: ProblemQue
         raise RepscError(f"The request cannot be written as JSON: {quote(str(error))}. Correct that value.") from None
 
 
-def _read(database: Database, content: bytes, query: SheetQuery, **more: Any) -> Conversion:
-    limits = limits_of(database.settings)
-    limits = replace(limits, max_edges=min(limits.max_edges, limits.max_values // _VALUES_AN_EDGE))
-    for_sheets = query.model_dump(include=set(SheetQuery.model_fields) - {"role"})
-    return read_problem(content, roles=query.role or (), limits=limits, **for_sheets, **more)
+def _source(database: Database, job: Job) -> Source:
+    return Source.parse(orjson.loads(forks.read_blob(database, source_of(job))))
 
 
-def _roster_and_result(
-    database: Database, job: Job, content: bytes, query: SheetQuery
-) -> tuple[RosterConversion, Result]:
-    if not isinstance(found := _read(database, content, query), RosterConversion):
+def _roster(database: Database, job: Job, content: bytes, query: SheetQuery | None) -> tuple[Roster, Layout | None]:
+    """From the job, unless there is a file and its `query`."""
+    if query is None:
+        if not (roster := _source(database, job).roster):
+            raise Failure("no-result", "The job was made from kubectl's output and has no classes; see its findings.")
+        return roster, None
+    if not isinstance(found := _read(database, job.owner, content, query), RosterConversion):
         raise RepscError("The body is no roster; send the sheet that the job was made from.")
-    return found, Result.model_validate(stored_result(database, job))
+    return found.roster, found.layout
 
 
-def _classes(database: Database, job: Job, content: bytes, query: SheetQuery) -> bytes:
-    found, result = _roster_and_result(database, job, content, query)
-    return orjson.dumps(report_on(found.roster, result).model_dump())
+def _classes(
+    database: Database, job: Job, content: bytes = b"", query: SheetQuery | None = None, present: bool | None = None
+) -> bytes:
+    roster, _ = _roster(database, job, content, query)
+    result = Result.model_validate(stored_result(database, job))
+    return orjson.dumps(report_on(roster, as_present(roster, result) if present else result).model_dump())
 
 
-def _workbook(database: Database, job: Job, content: bytes, query: SheetQuery) -> bytes:
-    found, result = _roster_and_result(database, job, content, query)
-    return classes_workbook(found.roster, result, found.layout)
+def _workbook(database: Database, job: Job, content: bytes = b"", query: SheetQuery | None = None) -> bytes:
+    roster, layout = _roster(database, job, content, query)
+    return classes_workbook(roster, Result.model_validate(stored_result(database, job)), layout)
 
 
-def _findings(database: Database, owner: str, job: Job, content: bytes, query: FindingsQuery) -> bytes:
-    conversion = _read_conversion(database, owner, content, query)
+def _findings(database: Database, job: Job, content: bytes = b"", query: FindingsQuery | None = None) -> bytes:
+    if query is not None:
+        conversion = _read(database, job.owner, content, query)
+    elif dump := _source(database, job).dump:
+        conversion = dump.convert(dump.model_dump(include=PARAMETERS), limits_of(database.settings))
+    else:
+        raise Failure("no-result", "The job was made from a roster and has no findings; see its classes.")
     result = Result.model_validate(stored_result(database, job))
     if not isinstance(conversion, ClusterConversion) or not _is_plan_for(conversion, result):
         raise RepscError("The job was not made from this file and these parameters; send what POST /requests had.")
-    budget = query.model_dump(include={"max_moves"}, exclude_none=True)
+    budget = {"max_moves": specification_of(database, job).options.max_moves}
     return orjson.dumps(findings_of(replace(conversion, request=conversion.request | budget), result))
 
 

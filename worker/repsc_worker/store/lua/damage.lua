@@ -113,7 +113,7 @@ end
 local function check_result(job)
   if job.status ~= "succeeded" or is_of_later_release(job) then return end
   for _, role in ipairs(OWN_ROLES) do
-    if role ~= "request" and job[role] and not is_intact(job[role], whole(job[role .. "_size"])) then
+    if role ~= "request" and role ~= "source" and job[role] and not is_intact(job[role], whole(job[role .. "_size"])) then
       return write_off(job, job.id, job.owner)
     end
   end

@@ -21,8 +21,11 @@ end
 local function refusal_of(r)
   local refusal = queue_refusal(r)
   if refusal then return refusal end
-  if not is_intact(r.staged_blobs.request.key) then return "blob-lost" end
-  local bytes = RECORD_BYTES + r.reserved_bytes + r.staged_blobs.request.size
+  local bytes = RECORD_BYTES + r.reserved_bytes
+  for _, staged in ipairs({ r.staged_blobs.request, r.staged_blobs.source }) do
+    if not is_intact(staged.key) then return "blob-lost" end
+    bytes = bytes + staged.size
+  end
   for role, id in pairs(r.graph_ids) do
     local staged = r.staged_blobs[role]
     if not is_intact(graph_blob_key(r.owner, id)) then
@@ -43,6 +46,7 @@ local function create(r)
   set_document(key, "summary", r.summary)
   if r.ttl then call("HSET", key, "ttl", r.ttl) end
   attach(job, "request", r.staged_blobs.request)
+  if r.staged_blobs.source then attach(job, "source", r.staged_blobs.source) end
   for role, id in pairs(r.graph_ids) do
     local blob = graph_blob_key(r.owner, id)
     hold_graph(r.owner, blob, r.staged_blobs[role])

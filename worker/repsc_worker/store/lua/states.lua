@@ -2,7 +2,7 @@
 
 -- The fields of a record that name a blob. Each has a twin, <role>_size. Graphs are shared between an owner's jobs.
 local GRAPH_ROLES = { "graph", "representation" }
-local OWN_ROLES = { "request", "assignments", "result", "balance", "overview" }
+local OWN_ROLES = { "request", "source", "assignments", "result", "balance", "overview" }
 local RECORD_BYTES = 2048 -- what a record and its index entries count for
 
 local function has_ended(job) return job.status ~= "queued" and job.status ~= "running" end
