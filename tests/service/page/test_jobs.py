@@ -72,7 +72,9 @@ def test_files_are_dropped_or_chosen_and_clustered(service, visit):
 def submitted(page, button="Cluster"):
     with page.expect_request(lambda request: request.url.endswith("/jobs") and request.method == "POST") as sent:
         page.get_by_role("button", name=button).click()
-    return sent.value.post_data_json
+    request = sent.value.post_data_json
+    assert request.pop("title")
+    return request
 
 
 def test_only_the_options_that_apply_are_offered_and_only_those_set_are_sent(service, visit):

@@ -84,19 +84,19 @@ def test_a_dump_with_a_dead_node_is_reported_in_its_operators_words(service, vis
     expect(panel(page, "Pods that fit nowhere (1)")).to_contain_text("(Job)")
     assert_speaks_kubernetes(page)
 
-    page.route("**/findings?*", lambda route: route.fulfill(status=422, json={"detail": "It has changed."}))
+    page.route("**/findings", lambda route: route.fulfill(status=422, json={"detail": "It has changed."}))
     page.reload()
-    expect(page.locator("#headline")).to_contain_text("The dump could not be read again: It has changed.")
+    expect(page.locator("#job-error")).to_contain_text("cannot be shown: It has changed.")
     assert_speaks_kubernetes(page)
 
 
 def test_a_plan_for_pods_is_known_without_its_dump_and_the_next_job_has_its_own_words(service, visit):
-    pods = service.wait(service.submit(EXAMPLES["kubernetes"].build()))
+    pods = service.wait(service.submit(EXAMPLES["kubernetes"].build() | {"source": None}))
     names = ["job/a", "job/b"]
     other = {"graph": {"nodes": names}, "k": 2, "previous": dict.fromkeys(names, 0), "apart": [names]}
     other = service.wait(service.submit(other))
     page = visit(service, f"/#{pods['id']}")
-    expect(page.locator("#headline")).to_contain_text("This tab does not hold the plan's dump.")
+    expect(page.locator("#headline")).to_contain_text("There is no report on this plan's dump.")
     assert_speaks_kubernetes(page)
     page.goto(f"{service.url}/#{other['id']}")
     expect(panel(page, "Plan").locator("thead th").first).to_have_text("Node")

@@ -10,16 +10,16 @@ from tests.rosters.sheets import as_csv
 from tests.service.page.test_jobs import choose, open_files, shown_id, submitted
 
 
-def drop_anywhere(page, name, text):
-    transfer = page.evaluate_handle(
-        """([name, text]) => {
-            const transfer = new DataTransfer();
-            transfer.items.add(new File([text], name));
-            return transfer;
+def drop_anywhere(page, name, text, *more):
+    """`more` has further files, each as its name and its text."""
+    page.evaluate(
+        """(files) => {
+            const dataTransfer = new DataTransfer();
+            for (const [name, text] of files) dataTransfer.items.add(new File([text], name));
+            document.body.dispatchEvent(new DragEvent("drop", { dataTransfer, bubbles: true, cancelable: true }));
         }""",
-        [name, text],
+        [[name, text], *map(list, more)],
     )
-    page.locator("#welcome").dispatch_event("drop", {"dataTransfer": transfer})
 
 
 def test_a_teacher_drops_one_sheet_and_takes_it_back_with_classes(service, visit):
@@ -53,7 +53,9 @@ def test_a_teacher_drops_one_sheet_and_takes_it_back_with_classes(service, visit
     assert not re.search(r"\b(G|R|excess|cut|nodes?|clusters?)\b", page.locator("#job").inner_text())
 
     with page.expect_download() as download:
-        page.get_by_role("button", name="Download the sheet").click()
+        page.locator("#job-actions input").set_input_files(
+            {"name": "year 5.csv", "mimeType": "text/csv", "buffer": as_csv([["ID", *header], *rows])}
+        )
     assert download.value.suggested_filename == "year 5 with classes.xlsx"
     sheet = openpyxl.load_workbook(io.BytesIO(download.value.path().read_bytes()))["Roster"]
     assert [(*row[:2], row[-1]) for row in sheet.values][1:] == [(*row[:2], str(where[row[1]] + 1)) for row in rows]
@@ -85,7 +87,7 @@ def test_course_staff_get_teams_within_sections(service, visit):
     expect(box.locator(".notice.bad")).to_contain_text(f'"{names[0]}" cannot be in team 4')
     page.get_by_label("Or teams of about").fill("4")
     expect(page.get_by_label("Number of teams")).to_have_value("4")
-    expect(box).to_contain_text('"Qwxz". If it names people on the sheet, say what for: choose Friends, Keep apart')
+    expect(box).to_contain_text('"Qwxz". If it names people on the sheet, say what for: choose “Friends”, “Keep apart”')
     box.get_by_label("Qwxz").select_option("together")
     expect(box).not_to_contain_text("Left out")
     assert submitted(page, "Make teams")["together"]

@@ -38,7 +38,9 @@ def test_a_placement_leads_with_load_crowding_and_the_plan_by_wave(service, show
     page, result = shown(EXAMPLES["load-balancing"].build())
     assert titles(page)[:4] == ["Load before and after", "What the plan buys", "Crowded groups", "Plan"]
     expect(tile(page, "Peak load").locator(".value")).to_have_text(f"{result['metrics']['peak_load']:.0%}")
-    expect(tile(page, "Peak load")).to_contain_text(f"{result['baselines']['previous']['peak_load']:.0%}")
+    expect(panel(page, "What the plan buys")).to_contain_text(
+        f"from {result['baselines']['previous']['peak_load']:.0%}"
+    )
     new = result["clusters"][-1]
     expect(panel(page, "Load before and after").locator("tbody tr").last).to_contain_text(f"0 → {new['size']}")
     crowded = panel(page, "Crowded groups").get_by_text("not crowded")
@@ -63,7 +65,7 @@ def test_a_placement_leads_with_load_crowding_and_the_plan_by_wave(service, show
         page.get_by_role("button", name="Download the plan").click()
     assert saved.value.path().read_bytes() == service.client.get(f"/jobs/{page.url.partition('#')[2]}/moves").content
     splits = [result["metrics"], *(result["baselines"][name] for name in ("previous", "spectral", "random"))]
-    expect(panel(page, "Beside the baselines").locator("tbody tr").first.locator("td")).to_have_text(
+    expect(panel(page, "Compared with a random split").locator("tbody tr").first.locator("td")).to_have_text(
         [f"{split['cut_fraction']:.1%}" for split in splits]
     )
 
@@ -173,9 +175,15 @@ def test_thousands_of_machines_and_moves_make_a_short_page(shown):
     )
     assert len(result["moves"]) == 2000
     expect(panel(page, "Load before and after").locator(".profile")).to_have_count(2)
-    expect(panel(page, "Plan")).to_contain_text("The CSV has 1,800 more steps.")
+    expect(panel(page, "Plan")).to_contain_text("Show more (1,800 left)")
     expect(page.locator("#pictures .label")).to_have_count(40)
     assert page.locator("#result tr").count() < 500
+    page.get_by_role("button", name="Show more").click()
+    expect(page.locator(".steps tbody tr")).to_have_count(400)
+    page.get_by_label("Find a process or a machine").fill("P1999")
+    expect(page.locator(".steps .name")).to_have_text(["p1999", "m1999", "m2000"])
+    page.get_by_label("Find a process or a machine").fill("m19")
+    expect(page.locator(".steps tbody th").first).to_have_text("p18")
 
 
 def stored_jobs(version):
@@ -183,7 +191,7 @@ def stored_jobs(version):
     return [answer for answer in answers if isinstance(answer, dict) and answer.get("result")]
 
 
-@pytest.mark.parametrize("version", [1, 2])
+@pytest.mark.parametrize("version", [1, 2, 3])
 def test_the_results_that_a_release_stored_open(visit, tmp_path, version):
     shutil.copytree(FIXTURES / f"format-{version}/data", tmp_path / "repsc-data")
     jobs = stored_jobs(version)
@@ -194,7 +202,10 @@ def test_the_results_that_a_release_stored_open(visit, tmp_path, version):
             expect(page.locator(".node")).to_have_count(len(job["result"]["assignments"]))
             moving = page.locator(".steps tbody tr", has_not_text="start").locator("th .name")
             expect(moving).to_have_text([move["node"] for move in job["result"]["moves"]])
-            expect(page.locator(".reasons, .pools, .level-mark")).to_have_count(0)
+            if version < 3:
+                expect(page.locator(".reasons, .pools, .level-mark")).to_have_count(0)
+            expect(page.get_by_role("button", name="Run again")).to_be_visible()
+            expect(page.locator("#job-error")).to_be_hidden()
             assert_no_gaps(page)
             page.close()
 

@@ -31,6 +31,8 @@ def test_one_node_and_no_representation_still_make_a_picture(shown):
     expect(page.locator(".node")).to_be_visible()
     expect(panel(page, "Sets against clusters")).to_have_count(0)
     assert "NaN" not in page.locator("#job").inner_html()
+    expect(page.locator(".tile dt")).to_have_text(["Cut", "Sizes"])
+    expect(page.locator("#headline").get_by_role("region", name="Compared with a random")).not_to_contain_text("Mean")
 
 
 def test_names_are_shown_as_text(shown):
@@ -68,7 +70,11 @@ def test_one_click_runs_several_values_to_choose_from(service, shown, option, va
     page, _ = shown(EXAMPLES["fair-groups"].build() | {"effort": "fast"})
     page.get_by_role("button", name=f"Vary {option}").click()
     expect(page.locator("#sweep td a, #sweep th a")).to_have_text([f"{option} {value}" for value in values])
-    expect(page.locator("#sweep svg a")).to_have_count(len(values))
+    expect(page.locator("#sweep svg a").first).to_be_visible()
+    for point in page.locator("#sweep svg a").all():
+        label = point.locator("text").text_content()
+        point.locator("circle").click()
+        expect(page.locator("#sweep th a[aria-current]")).to_have_text(f"{option} {label}")
     link = page.get_by_role("link", name=f"{option} {values[1]}", exact=True)
     link.click()
     expect(link).to_have_attribute("aria-current", "true")

@@ -4,7 +4,7 @@ const KEY_ITEM = "repsc-api-key";
 const POLL_MILLISECONDS = 400;
 const RETRY_MILLISECONDS = 2000;
 
-/** Dispatches "unauthorized" when the service wants a key, and "jobs-changed" when the list of jobs is stale. */
+/** Dispatches "unauthorized" when the service wants a key, "key-changed", and "jobs-changed" when the list of jobs is stale. */
 export const events = new EventTarget();
 
 export const storedKey = () => sessionStorage.getItem(KEY_ITEM) ?? "";
@@ -20,13 +20,14 @@ class ApiError extends Error {
 }
 
 async function send(method, path, { headers, ...options } = {}) {
-  const authorization = storedKey() ? { Authorization: `Bearer ${storedKey()}` } : {};
+  const key = storedKey();
+  const authorization = key ? { Authorization: `Bearer ${key}` } : {};
   const response = await fetch(path, { method, headers: { ...authorization, ...headers }, ...options }).catch(() => {
     throw new ApiError("The service does not answer. Check that it is running.");
   });
   if (response.ok) return response;
   const problem = await response.json().catch(() => ({}));
-  if (response.status === 401) events.dispatchEvent(new Event("unauthorized"));
+  if (response.status === 401 && key === storedKey()) events.dispatchEvent(new Event("unauthorized"));
   throw new ApiError(problem.detail ?? `The service answered ${response.status}.`, response.status, problem.type);
 }
 
@@ -47,8 +48,16 @@ export const jobs = (cursor) => get(`jobs?${new URLSearchParams({ limit: 20, ...
 export const overview = (id) => get(`${jobPath(id)}/overview`);
 export const assignments = async (id) => (await send("GET", `${jobPath(id)}/assignments`)).blob();
 export const moves = async (id) => (await send("GET", `${jobPath(id)}/moves`)).blob();
+export const options = (id) => get(`${jobPath(id)}/options`);
+export const source = (id) => get(`${jobPath(id)}/source`);
+export const classes = (id) => get(`${jobPath(id)}/classes`);
+export const findings = (id) => get(`${jobPath(id)}/findings`);
+export const lists = async (id) => (await send("GET", `${jobPath(id)}/sheet`)).blob();
+export const places = async (id) => (await get(jobPath(id))).result.assignments;
 export const submit = (request) => change("POST", "jobs", request);
-export const rerun = (id, options) => change("POST", `${jobPath(id)}/rerun`, options);
+/** An option that is undefined goes back to its default. */
+export const rerun = (id, changes) =>
+  change("POST", `${jobPath(id)}/rerun`, Object.fromEntries(Object.entries(changes).map(([name, value]) => [name, value ?? null])));
 export const cancel = (id) => change("POST", `${jobPath(id)}/cancel`);
 export const forget = (id) => change("DELETE", jobPath(id));
 
@@ -62,10 +71,12 @@ function sendFile(path, file, parameters) {
 
 export const upload = async (file, parameters) => (await sendFile("graphs", file, parameters)).json();
 export const convert = async (file, parameters) => (await sendFile("requests", file, parameters)).json();
-export const classes = async (id, { file, parameters }) => (await sendFile(`${jobPath(id)}/classes`, file, parameters)).json();
-export const findings = async (id, { file, parameters, max_moves }) =>
-  (await sendFile(`${jobPath(id)}/findings`, file, { ...parameters, max_moves })).json();
-export const sheet = async (id, { file, parameters }) => (await sendFile(`${jobPath(id)}/sheet`, file, parameters)).blob();
+export const sheet = async (id, file, parameters) => (await sendFile(`${jobPath(id)}/sheet`, file, parameters)).blob();
+
+// A source is read as the file that it stands for.
+const asFile = (kept) => new Blob([JSON.stringify({ source: kept })]);
+export const convertSource = (kept, parameters) => convert(asFile(kept), { ...kept.hints, ...parameters });
+export const presentClasses = async (id, kept, k) => (await sendFile(`${jobPath(id)}/classes`, asFile(kept), { k, present: true })).json();
 
 /** Polls a job to its end, through outages, and returns it. Throws once `signal` is aborted. */
 export async function follow(id, { signal, onProgress, onOutage }) {

@@ -1,16 +1,14 @@
 // A roster's classes as their teacher reads them: first how the sheet was read and whoever needs a look, then the lists.
 
 import { hint, html, notice } from "./dom.js";
-import { colour, titled, whole } from "./format.js";
+import { colour, people, titled, whole } from "./format.js";
+import { inPageWords, toCheck } from "./messages.js";
 
-const byName = new Intl.Collator(undefined, { numeric: true }).compare;
+export const byName = new Intl.Collator(undefined, { numeric: true }).compare;
 const figure = (value, mean) => value.toLocaleString("en", { minimumFractionDigits: digits(mean), maximumFractionDigits: digits(mean) });
 const digits = (mean) => (Math.abs(mean) >= 10 ? 1 : 2);
 
-export const people = (count) => `${whole(count)} ${count === 1 ? "person" : "people"}`;
-/** What the groups are called, given the sheet that a job was made from. */
-export const wordsFor = (sheet) => (sheet.parameters.size ? { unit: "team", units: "teams" } : { unit: "class", units: "classes" });
-export const classesTitle = ({ nodes, k }, sheet) => `${people(nodes)} in ${whole(k)} ${wordsFor(sheet)[k === 1 ? "unit" : "units"]}`;
+export const unitsOf = ({ team_size }) => (team_size ? { unit: "team", units: "teams" } : { unit: "class", units: "classes" });
 
 const listCard = (title, sentences, classes = "") => html("section", { class: `card finding ${classes}`, "aria-label": title },
   html("h2", {}, title), html("ul", {}, sentences.map((sentence) => html("li", {}, sentence))));
@@ -33,7 +31,7 @@ function friendsCard({ classes, alone, choices, choices_kept, unplaced }, unit) 
     html("h2", {}, title), lines.length > 0 && html("ul", {}, lines), hint(`${whole(choices_kept)} of ${whole(choices)} choices are kept.`));
 }
 
-function classCard({ name, people: members, alike, counts, means, deviations }, place, alone, unit) {
+function classCard({ name, people: members, alike, counts, means, deviations }, place, { alone, unit, control }) {
   const heading = `${titled(unit)} ${name}`;
   const fact = (title, ...parts) => html("div", {}, html("dt", { title }, title), html("dd", {}, parts));
   const pair = (label, value) => html("span", {}, `${label} `, html("b", {}, value));
@@ -46,19 +44,28 @@ function classCard({ name, people: members, alike, counts, means, deviations }, 
       Object.entries(counts).map(([title, of]) => fact(title, Object.entries(of).map(([value, count]) => pair(value, whole(count))))),
       Object.entries(means).map(([title, mean]) => fact(title, average(title, mean)))),
     html("ol", {}, members.toSorted(byName).map((person) =>
-      html("li", {}, person, alone.has(person) && html("span", { class: "badge warning" }, "no friend")))));
+      html("li", {}, person, alone.has(person) && html("span", { class: "badge warning" }, "no friend"), control?.(person, place)))));
 }
 
-export function classesView(report, { unit }) {
+/** `control(person, place)` gives what stands beside a name. */
+export function classLists(report, unit, control) {
   const alone = new Set(report.alone.map(({ name }) => name));
+  return html("div", { class: "class-lists" }, report.classes.map((each, place) => classCard(each, place, { alone, unit, control })));
+}
+
+export function classesView(report, { roster, warnings }) {
+  const { unit } = unitsOf(roster);
+  const doubts = report.rules_to_check.map(inPageWords);
+  const others = toCheck(warnings).filter((text) => !doubts.some((doubt) => text.includes(doubt)));
   return [
     listCard("How your sheet was read", report.reading),
-    report.rules_to_check.length > 0 && listCard("Rules to check", report.rules_to_check, "warning printed"),
+    others.length > 0 && listCard("To check in your sheet", others, "warning"),
+    doubts.length > 0 && listCard("Rules to check", doubts, "warning printed"),
     report.changes && changesCard(report.changes, unit),
-    (report.choices > 0 || alone.size > 0) && friendsCard(report, unit),
+    (report.choices > 0 || report.alone.length > 0) && friendsCard(report, unit),
     report.unplaced.length > 0 &&
       notice("bad", `In no ${unit}, because the rules leave none for them: ${report.unplaced.join(", ")}.`),
-    report.shortfalls.length > 0 && listCard("What falls short", report.shortfalls, "warning"),
-    html("div", { class: "class-lists" }, report.classes.map((each, place) => classCard(each, place, alone, unit))),
+    report.shortfalls.length > 0 && listCard("What falls short", report.shortfalls.map(inPageWords), "warning"),
+    classLists(report, unit),
   ];
 }

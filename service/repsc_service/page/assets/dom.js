@@ -1,5 +1,7 @@
 // Builds elements. Strings only ever become text nodes and attribute values, so a name cannot become markup.
 
+import { inPageWords } from "./messages.js";
+
 function fill(element, attributes, children) {
   for (const [name, value] of Object.entries(attributes)) {
     if (value === undefined || value === false) continue;
@@ -28,6 +30,16 @@ export function tell(element, message) {
   element.textContent = message ?? "";
   element.hidden = !message;
 }
+
+/** Shows an error where the user sees it, or hides the element if there is none. */
+export function showError(element, error) {
+  tell(element, error && inPageWords(error.message));
+  if (error) element.scrollIntoView({ block: "nearest" });
+}
+
+/** A double click counts once. */
+export const button = (label, act, className) =>
+  html("button", { type: "button", class: className, onclick: ({ detail }) => detail > 1 || act() }, label);
 
 export function saveAs(name, blob) {
   const href = URL.createObjectURL(blob);

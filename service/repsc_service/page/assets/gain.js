@@ -1,14 +1,16 @@
 // What the plan buys: the gain for the moves spent, and the moves by reason.
 
 import { html, panel, table } from "./dom.js";
-import { counted, own, percent, whole, wholePercent } from "./format.js";
-import { peaks } from "./usage.js";
+import { amount, counted, own, percent, whole, wholePercent } from "./format.js";
+import { carried, peaks } from "./usage.js";
 import { either, resourceName, say } from "./words.js";
 
 const REASONS = {
   rule: () => either("to keep a hard rule", "for a drain, a taint or a scheduling rule"),
+  failover: () => "to keep room for a failure",
   crowding: () => say("to part a crowded group"),
   collision: () => "to leave a rival",
+  preference: () => "to meet a preference",
   load: () => "to even or pack the load",
   spread: () => either("to spread a set", "to spread replicas"),
   traffic: () => "to keep traffic local",
@@ -22,29 +24,24 @@ const points = new Intl.NumberFormat("en", { maximumSignificantDigits: 2 }).form
 export const reasonInWords = (reason) => own(REASONS, reason)?.() ?? reason;
 export const hasReasons = ({ moves }) => moves.some(({ reason }) => reason);
 
-/** Names the resources if they differ, as when a pod that starts takes a whole GPU. */
-function peakLoads(result) {
-  const { before, after } = peaks(result);
-  const named = ({ resource }) => (resource && before.resource !== after.resource ? ` of ${resourceName(resource)}` : "");
-  return [before, after].map((peak) => wholePercent(peak.use) + named(peak));
-}
-
 function gainSentences(result) {
   const { metrics: after, baselines: { previous: before }, moves, placed } = result;
   const cut = either("the cut", "traffic between Nodes");
   const both = (key, write) => [write(before[key]), write(after[key])];
   const figures = [
     [cut, ...both("cut_fraction", percent)],
-    ["peak load", ...peakLoads(result)],
+    ...peaks(result).map((peak) => [`the peak of ${resourceName(peak.resource)}`, wholePercent(peak.before), wholePercent(peak.after)]),
     [say("crowded groups"), ...both("crowded", whole)],
     ...either([["excess", ...both("excess", percent)]], []),
   ];
   const changes = figures.filter(([, was, is]) => was !== is).map(([label, was, is]) => `${label} from ${was} to ${is}`);
   const spent = counted(moves.length, "move") + (placed.length ? ` and ${counted(placed.length, "start")}` : "");
+  const loads = carried(result).map(([resource, sum]) => `${amount(resource, sum)} of ${resource}`);
   const saved = (100 * (before.cut_fraction - after.cut_fraction)) / moves.length;
   return [
     changes.length ? `With ${spent}, the plan takes ${joined(changes)}.` : `The plan has ${spent}.`,
     saved > 0 && !placed.length && `That is ${points(saved)} points off ${cut} for each move.`,
+    loads.length > 0 && `The moves carry ${joined(loads)}.`,
   ].filter(Boolean).join(" ");
 }
 

@@ -49,9 +49,9 @@ function nodeShapes({ names, clusters, edges }, points, discOf, result) {
 function discLabels(discOf, side, result) {
   const few = discOf.size <= MOST_LARGE_LABELS;
   const letters = few ? 14 : Math.max(4, Math.floor((0.9 * side) / Math.sqrt(discOf.size) / SMALL_LETTER_WIDTH));
-  return [...discOf].map(([cluster, { x, y, r }]) =>
-    svg("text", { class: few ? "label" : "label small", x, y: few && y < side / 2 - 1 ? y - r - 5 : y + r + (few ? 14 : 10) },
-      shortened(String(clusterAt(result, cluster).name), letters)));
+  const names = shortened([...discOf.keys()].map((cluster) => String(clusterAt(result, cluster).name)), letters);
+  return [...discOf.values()].map(({ x, y, r }, place) =>
+    svg("text", { class: few ? "label" : "label small", x, y: few && y < side / 2 - 1 ? y - r - 5 : y + r + (few ? 14 : 10) }, names[place]));
 }
 
 function draw(width, result, graph, points) {

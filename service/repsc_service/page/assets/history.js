@@ -1,29 +1,21 @@
 // The list of earlier jobs.
 
 import * as api from "./api.js";
-import { classesTitle } from "./classes.js";
 import { byId, html, replace } from "./dom.js";
-import { counted, jobLink, moment, percent, statusBadge } from "./format.js";
-import { planTitle } from "./kubernetes.js";
-import { dumpOf, sheetOf } from "./origins.js";
+import { jobLink, moment, percent, statusBadge } from "./format.js";
+import { inLine, questionOf, sizeOf } from "./titles.js";
 
 const SETTLE_MILLISECONDS = 150;
 const POLL_MILLISECONDS = 3000;
 
-function described(id, summary) {
-  const [sheet, dump] = [sheetOf(id), dumpOf(id)];
-  if (sheet) return [classesTitle(summary, sheet), sheet.file.name];
-  if (dump) return [planTitle(summary), dump.file?.name];
-  const setting = summary.algorithm === "auto" ? `spread ${summary.spread}` : summary.algorithm;
-  return [`${counted(summary.nodes, "node")}, k = ${summary.k}`, setting, summary.metrics && `cut ${percent(summary.metrics.cut_fraction)}`];
-}
-
-function item({ id, status, summary, created_at }) {
-  const [title, ...facts] = described(id, summary);
-  return html("li", {}, html("a", { href: jobLink(id) },
-    html("span", {}, title),
-    statusBadge(status),
-    html("span", { class: "hint" }, [...facts, moment(created_at)].filter(Boolean).join(" · "))));
+/** The list does not know whether a result falls short, so it calls none a success. */
+function item(job) {
+  const { title, source, metrics } = job.summary;
+  const cut = metrics && !source && `cut ${percent(metrics.cut_fraction)}`;
+  return html("li", {}, html("a", { href: jobLink(job.id) },
+    html("span", {}, title || sizeOf(job)),
+    statusBadge(job.status === "succeeded" ? "done" : job.status),
+    html("span", { class: "hint" }, inLine(title && sizeOf(job), questionOf(job), cut, moment(job.created_at)))));
 }
 
 /** Keeps the list up to date, and returns a function that marks the job being shown. */

@@ -1,69 +1,76 @@
-// One job: its progress while it runs, then its result or its error.
+// One job: its progress while it runs, then its result or its error. All of it comes from the service.
 
+import { amend } from "./amend.js";
 import * as api from "./api.js";
-import { classesTitle, classesView, wordsFor } from "./classes.js";
-import { byId, hint, html, replace, saveAs, tell } from "./dom.js";
+import { classesView } from "./classes.js";
+import { button, byId, hint, html, replace, saveAs, showError, tell } from "./dom.js";
+import { runAgain } from "./form.js";
 import { counted, decimal, moment, statusBadge } from "./format.js";
-import { planTitle } from "./kubernetes.js";
-import { dumpOf, forgetOrigin, sheetOf } from "./origins.js";
+import { optionsInWords, problemOf } from "./options.js";
 import { showResult } from "./result.js";
+import { sheetDownloads } from "./sheets.js";
+import { fallsShort } from "./shortfalls.js";
 import { showSweep } from "./sweep.js";
+import { inLine, questionOf, sizeOf } from "./titles.js";
 
 let following;
 
-const showError = (error) => tell(byId("job-error"), error?.message);
-const action = (label, act, className) =>
-  html("button", { type: "button", class: className, onclick: () => act().catch(showError) }, label);
+const fail = (error) => showError(byId("job-error"), error);
+const action = (label, act, className) => button(label, () => attempt(act), className);
 
-function downloads({ id }, sheet) {
-  if (!sheet) return action("Download CSV", async () => saveAs(`assignments-${id}.csv`, await api.assignments(id)), "primary");
-  const { units } = wordsFor(sheet);
-  const name = `${sheet.file.name.replace(/\.\w+$/, "")} with ${units}.xlsx`;
-  return [
-    action(`Download the sheet with ${units}`, async () => saveAs(name, await api.sheet(id, sheet)), "primary"),
-    action("Print", async () => print()),
-  ];
+function attempt(act) {
+  fail();
+  return act().catch(fail);
+}
+
+function downloads(job, { source, report }) {
+  const { id, result } = job;
+  if (report) {
+    const start = async () => amend(job, source, report, (isAmending) => (byId("job-actions").hidden = isAmending));
+    return [sheetDownloads(job, source, { action, attempt }), action("Amend", start), action("Print", async () => print())];
+  }
+  const assignments = async () => saveAs(`assignments-${id}.csv`, await api.assignments(id));
+  if (!result.baselines.previous) return action("Download CSV", assignments, "primary");
+  return [action("Download the plan", async () => saveAs(`moves-${id}.csv`, await api.moves(id)), "primary"), action("Download all places", assignments)];
 }
 
 async function forget(id) {
   if (!confirm("Delete this job and its result?")) return;
   await api.forget(id);
-  forgetOrigin(id);
   location.hash = "";
 }
 
-function facts({ summary, result, created_at, started_at, finished_at }) {
+function facts({ summary, result, started_at, finished_at }) {
   const diagnostics = result?.diagnostics;
   return [
     summary.edges > 0 && counted(summary.edges, "edge"),
-    summary.algorithm,
-    (diagnostics?.refined ?? summary.algorithm === "auto") && `spread ${summary.spread}`,
     diagnostics?.rank && `${diagnostics.constraint} constraint of rank ${diagnostics.rank}`,
     result && `${decimal((new Date(finished_at) - new Date(started_at)) / 1000)} s`,
-    moment(created_at),
-  ].filter(Boolean).join(" · ");
+  ];
 }
 
-function heading(job, sheet, dump) {
-  const fromFile = ({ file }) => [file?.name, moment(job.created_at)].filter(Boolean).join(" · ");
-  if (sheet) return [classesTitle(job.summary, sheet), fromFile(sheet)];
-  if (dump) return [planTitle(job.summary), fromFile(dump)];
-  const k = job.result?.clusters.length ?? job.summary.k;
-  return [`${counted(job.summary.nodes, "node")} in ${k === "auto" ? "clusters" : counted(k, "cluster")}`, facts(job)];
-}
-
-function showHeader(job, dump = dumpOf(job.id)) {
-  const sheet = sheetOf(job.id);
-  const [title, caption] = heading(job, sheet, dump);
+/** `about` is what `fetchAbout` gives for a job that has ended. */
+function showHeader(job, about = {}) {
+  const { source, report, dump, problem } = about;
+  const { title } = job.summary;
+  const size = sizeOf(dump ? { ...job, summary: { ...job.summary, source: "kubernetes" } } : job, source?.roster);
+  const status = job.result && (dump?.findings?.falls_short || fallsShort(job.result)) ? "falls short" : job.status;
   const actions = api.hasEnded(job)
-    ? [job.result && downloads(job, sheet), action("Delete", () => forget(job.id))]
+    ? [job.result && downloads(job, about), problem && button("Run again…", () => runAgain(problem, title ?? size)), action("Delete", () => forget(job.id))]
     : action("Cancel", () => api.cancel(job.id));
+  const options = problem ? optionsInWords(problem) : [];
   replace(byId("job-header"),
     html("div", { class: "heading" },
-      html("div", {}, html("h1", {}, title), statusBadge(job.status), hint(caption)),
-      html("div", { class: "actions" }, actions)),
+      html("div", {},
+        title && html("p", { class: "job-title" }, title),
+        html("h1", {}, size), statusBadge(status),
+        hint(inLine(questionOf(job), !report && !dump && facts(job), moment(job.created_at)))),
+      html("div", { id: "job-actions", class: "actions" }, actions)),
+    options.length > 0 && html("ul", { class: "options", "aria-label": "Options" }, options.map((option) => html("li", {}, option))),
     !api.hasEnded(job) && [html("progress", { "aria-label": "Progress" }), html("p", { id: "stage", class: "hint" })]);
-  byId("announcer").textContent = `Job ${job.status}.`;
+  byId("job").ariaBusy = null;
+  byId("announcer").textContent = `Job ${status}.`;
+  document.title = inLine(title, size, questionOf(job), "repsc");
 }
 
 function hideResults() {
@@ -71,26 +78,36 @@ function hideResults() {
 }
 
 /** The header is built once and then updated, so that Cancel keeps the keyboard's focus. */
-function progressShower() {
+function progressShower(signal) {
   let status;
   return (job) => {
+    if (signal.aborted) return;
     if (!status) {
       showHeader(job);
       hideResults();
     }
     if (job.status !== status) byId("job-header").querySelector(".badge").replaceWith(statusBadge(job.status));
     status = job.status;
-    showError();
+    fail();
     byId("job-header").querySelector("progress").value = job.progress.fraction;
     byId("stage").textContent = status === "queued" ? "Waiting for a worker" : `Stage: ${job.progress.stage}`;
   };
 }
 
-/** The plan is still worth showing if its dump cannot be read again. */
-async function dumpWithFindings(id, overview) {
-  const dump = dumpOf(id) ?? (overview.kubernetes ? {} : undefined);
-  if (!dump?.file) return dump;
-  return api.findings(id, dump).then((findings) => ({ ...dump, findings }), (error) => ({ ...dump, error }));
+/** A result is still worth showing if its report cannot be had, so the first such `error` is only handed on. */
+async function fetchAbout(job) {
+  const { id, result, summary: { source: kind } } = job;
+  let error;
+  const ifAny = (promise) => promise?.catch?.((failure) => void (error ??= failure));
+  const [options, source, report, findings] = await Promise.all([
+    api.options(id),
+    kind && api.source(id),
+    result && kind === "roster" && api.classes(id),
+    result && kind === "kubernetes" && api.findings(id),
+  ].map(ifAny));
+  const overview = result && !(report && source) && (await api.overview(id));
+  const dump = kind === "kubernetes" || overview?.kubernetes ? { findings, warnings: source?.warnings ?? [] } : undefined;
+  return { source, report: source && report, overview, dump, error, problem: options && (!kind || source) && problemOf(job, options, source) };
 }
 
 export async function showJob(id) {
@@ -99,27 +116,31 @@ export async function showJob(id) {
   const { signal } = following;
   byId("job").hidden = !id;
   byId("welcome").hidden = Boolean(id);
+  document.title = "repsc";
+  fail();
   if (!id) return;
+  // The job before stays in view until this one is there, but can no longer be acted on.
+  byId("job").ariaBusy = "true";
+  byId("classes").hidden = true;
+  for (const each of byId("job-header").querySelectorAll("button")) each.disabled = true;
   try {
-    const job = await api.follow(id, { signal, onProgress: progressShower(), onOutage: showError });
-    const sheet = sheetOf(id);
-    const report = job.result && sheet && (await api.classes(id, sheet));
-    const overview = job.result && !sheet && (await api.overview(id));
-    const dump = overview ? await dumpWithFindings(id, overview) : undefined;
+    const job = await api.follow(id, { signal, onProgress: progressShower(signal), onOutage: (error) => tell(byId("job-error"), error.message) });
+    const about = await fetchAbout(job);
+    const { source, report, overview, dump, error } = about;
     if (signal.aborted) return;
-    showHeader(job, dump);
-    tell(byId("job-error"), job.error?.detail);
+    showHeader(job, about);
+    tell(byId("job-error"), job.error?.detail ?? (error && `Part of this job cannot be shown: ${error.message}`));
     byId("classes").hidden = !report;
-    replace(byId("classes"), report ? classesView(report, wordsFor(sheet)) : []);
+    replace(byId("classes"), report ? classesView(report, source) : []);
     byId("result").hidden = !overview;
     if (!overview) return;
-    const planDownload = action("Download the plan as CSV", async () => saveAs(`moves-${id}.csv`, await api.moves(id)));
-    showResult(job.result, overview, planDownload, dump);
+    showResult(job, overview, dump);
     showSweep(job, overview);
   } catch (error) {
     if (signal.aborted) return;
     replace(byId("job-header"));
+    byId("job").ariaBusy = null;
     hideResults();
-    showError(error);
+    fail(error);
   }
 }

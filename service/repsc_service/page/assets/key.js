@@ -15,12 +15,15 @@ export function setUpKey(onChange) {
   }
 
   byId("key-button").addEventListener("click", () => open());
-  api.events.addEventListener("unauthorized", () =>
-    open(api.storedKey() ? "The service does not know this key." : "This service needs a key."));
+  api.events.addEventListener("unauthorized", () => {
+    const reason = api.storedKey() ? "The service does not know this key." : "This service needs a key.";
+    api.storeKey("");
+    open(reason);
+  });
   byId("key-form").addEventListener("submit", ({ submitter }) => {
     if (submitter.value !== "save") return;
     api.storeKey(input.value.trim());
-    api.events.dispatchEvent(new Event("jobs-changed"));
+    for (const name of ["key-changed", "jobs-changed"]) api.events.dispatchEvent(new Event(name));
     onChange();
   });
 }

@@ -1,7 +1,7 @@
 // How full each cluster is, before and after.
 
 import { drawing, html, panel, svg } from "./dom.js";
-import { clusterName, colour, compact, longTable, MOST_ROWS, name, own, whole, wholePercent } from "./format.js";
+import { amount, clusterName, colour, counted, longTable, MOST_ROWS, name, own, whole, wholePercent } from "./format.js";
 import { poolName, poolsOf, poolsTable } from "./pools.js";
 import { formerly, fullness, hasCapacities, loadOf, useOf } from "./usage.js";
 import { resourceName, say } from "./words.js";
@@ -24,12 +24,12 @@ function meter(cluster, share, write, { title, level } = {}) {
 
 function resourceCell(cluster, resource) {
   const capacity = own(cluster.capacity, resource);
-  const amount = (state) => compact(loadOf(state, resource));
-  if (capacity === undefined) return change(cluster, amount);
-  if (capacity === 0) return loadOf(cluster, resource) || loadOf(formerly(cluster) ?? cluster, resource) ? [change(cluster, amount), " of 0"] : "–";
+  const load = (state) => amount(resource, loadOf(state, resource));
+  if (capacity === undefined) return change(cluster, load);
+  if (capacity === 0) return loadOf(cluster, resource) || loadOf(formerly(cluster) ?? cluster, resource) ? [change(cluster, load), " of 0"] : "–";
   const use = (state) => useOf(state, resource);
   const level = own(cluster.level, resource);
-  const title = `${amount(cluster)} of ${compact(capacity)}${level === undefined ? "" : `; its level is ${wholePercent(level)}`}`;
+  const title = `${load(cluster)} of ${amount(resource, capacity)}${level === undefined ? "" : `; its level is ${wholePercent(level)}`}`;
   return meter(cluster, use, (state) => wholePercent(use(state)), { title, level });
 }
 
@@ -66,10 +66,15 @@ export function loadPanel(result) {
   const worst = clusters.map((cluster) => Math.max(measure(cluster), measure(formerly(cluster) ?? cluster)));
   const shown = many ? clusters.toSorted((a, b) => worst[b.index] - worst[a.index]).slice(0, MOST_ROWS) : clusters;
   const size = (state) => whole(state.size);
+  const spares = clusters.filter(({ spare }) => spare).length;
   const pools = poolsOf(clusters);
   const hasPools = pools.length > 1;
   const rows = shown.toSorted((a, b) => (a.pool ?? 0) - (b.pool ?? 0)).map((cluster) => [
-    [clusterName(result, cluster.index), cluster.closed && html("span", { class: "badge warning" }, "closed")],
+    [
+      clusterName(result, cluster.index),
+      cluster.closed && html("span", { class: "badge warning" }, "closed"),
+      cluster.spare && html("span", { class: "badge" }, "spare"),
+    ],
     ...(hasPools ? [poolName(cluster)] : []),
     limited ? change(cluster, size) : meter(cluster, (state) => state.size / largest, size),
     ...resources.map((resource) => resourceCell(cluster, resource)),
@@ -77,6 +82,7 @@ export function loadPanel(result) {
   const caption = [
     limited ? "How full each cluster is, resource by resource." : "The nodes in each cluster.",
     compared && "Grey is before the plan.",
+    spares > 0 && `${counted(spares, "cluster")} ${spares === 1 ? "is" : "are"} spare: kept empty, as room for a failure.`,
     hasPools && "The clusters of a pool can trade work.",
     pools.length > 0 && "A tick marks the level: the load if it were as even as the rules let it be.",
     shown.length < clusters.length && `The table has the ${MOST_ROWS} fullest of ${whole(clusters.length)} clusters.`,

@@ -1,7 +1,7 @@
 // Wires the page. The address's fragment names the job that is shown.
 
 import { byId } from "./dom.js";
-import { setUpForm, takeFile } from "./form.js";
+import { setUpForm, takeFiles } from "./form.js";
 import { jobLink } from "./format.js";
 import { setUpHistory } from "./history.js";
 import { showJob } from "./job.js";
@@ -30,7 +30,7 @@ addEventListener("hashchange", () => {
 addEventListener("dragover", (event) => event.preventDefault());
 addEventListener("drop", (event) => {
   event.preventDefault(); // or the file would replace the page
-  const [file] = event.dataTransfer.files;
-  if (file && !event.target.closest?.(".drop")) takeFile(file);
+  const files = [...event.dataTransfer.files];
+  if (files.length) takeFiles(files);
 });
 route();

@@ -1,10 +1,14 @@
 // The metrics, beside those of the baselines.
 
 import { html, panel, table } from "./dom.js";
-import { compact, counted, decimal, own, percent, whole, wholePercent } from "./format.js";
+import { amount, compact, counted, decimal, own, percent, whole, wholePercent } from "./format.js";
 import { lastWave } from "./plan.js";
-import { hasCapacities, peaks } from "./usage.js";
+import { carried, hasCapacities, peaks } from "./usage.js";
 import { either, resourceName, say } from "./words.js";
+
+const exact = new Intl.NumberFormat("en", { maximumSignificantDigits: 6 }).format;
+const OF_SETS = ["excess", "balance_mean", "balance_min", "collisions", "constraint_violation", "crowded"]; // without R they say nothing
+const OF_CAPACITIES = ["peak_load", "clusters_used"];
 
 export const METRICS = {
   cut_fraction: { label: "Cut", write: percent, meaning: "The share of G's weight and of the traffic between clusters. Lower is better." },
@@ -19,6 +23,8 @@ export const METRICS = {
   crowded: { label: "Crowded groups", write: whole, meaning: "Groups above their ceiling in some cluster. Lower is better." },
   peak_load: { label: "Peak load", write: wholePercent, meaning: "The highest use of any resource in any cluster." },
   clusters_used: { label: "Clusters used", write: whole, meaning: "The clusters that are not empty." },
+  price: { label: "Price", write: exact, meaning: "The sum over the clusters that hold a node or are spare. Lower is better." },
+  penalty: { label: "Penalty", write: exact, meaning: "What the unmet preferences cost in all. Lower is better." },
 };
 export const BASELINES = { previous: "Previous", spectral: "Unrefined", random: "Random" };
 
@@ -35,7 +41,7 @@ function metricTiles({ metrics, baselines }, keys) {
   const [baseline, wording] = yardstick(baselines);
   return keys.filter((key) => key in metrics).map((key) => {
     const { label, write, meaning } = METRICS[key];
-    return tile(say(label), write(metrics[key]), baseline && `${write(baseline[key])} ${wording}`, say(meaning));
+    return tile(say(label), write(metrics[key]), baseline?.[key] !== undefined && `${write(baseline[key])} ${wording}`, say(meaning));
   });
 }
 
@@ -53,11 +59,17 @@ function sizesTile({ clusters }) {
 }
 
 function peakTile(result) {
-  const { before, after } = peaks(result);
+  const [{ resource, before, after } = { after: 0 }] = peaks(result);
   const { label, write, meaning } = METRICS.peak_load;
-  const former = before?.resource && before.resource !== after.resource ? ` of ${resourceName(before.resource)}` : "";
-  const note = [after.resource && `of ${resourceName(after.resource)}`, before && `${write(before.use)}${former} before`];
-  return tile(label, write(after.use), note.filter(Boolean).join("; "), say(meaning));
+  const note = [resource && `of ${resourceName(resource)}`, before !== undefined && `${write(before)} before`];
+  return tile(label, write(after), note.filter(Boolean).join("; "), say(meaning));
+}
+
+function movedTile(result) {
+  const [first, ...rest] = carried(result);
+  if (!first) return false;
+  const note = [`of ${first[0]}`, ...rest.slice(0, 3).map(([resource, sum]) => `${amount(resource, sum)} of ${resource}`)];
+  return tile("Moved", amount(...first), note.join("; "), say("What the nodes that move demand in all."));
 }
 
 /** In a dump nothing but traffic can be cut. */
@@ -75,8 +87,9 @@ function movesTile(result) {
 
 const hasRivals = (metrics) => "collision_weight" in metrics;
 
-export function tiles(result) {
-  const keys = hasRivals(result.metrics) ? ["collisions", "cut_fraction", "excess"] : ["cut_fraction", "excess", spreadMetric(result.metrics)];
+export function tiles(result, hasSets) {
+  const ofSets = hasRivals(result.metrics) ? ["collisions", "cut_fraction", "excess"] : ["cut_fraction", "excess", spreadMetric(result.metrics)];
+  const keys = [...(hasSets ? ofSets : ["cut_fraction"]), "penalty"];
   return html("dl", { class: "tiles" }, metricTiles(result, keys), crossingTiles(result), sizesTile(result));
 }
 
@@ -84,6 +97,8 @@ export function placementTiles(result, hasSets) {
   const { metrics, baselines: { previous } } = result;
   const keys = [
     metrics.clusters_used < (previous?.clusters_used ?? result.clusters.length) && "clusters_used",
+    "price",
+    "penalty",
     hasSets && "crowded",
   ];
   const crossings = crossingTiles(result);
@@ -94,23 +109,23 @@ export function placementTiles(result, hasSets) {
     metricTiles(result, keys),
     either(metricTiles(result, ["cut_fraction", spread]), trafficTile(result)),
     crossings,
-    previous ? movesTile(result) : sizesTile(result));
+    previous ? [movesTile(result), movedTile(result)] : sizesTile(result));
 }
 
-export function comparisonPanel(result) {
+export function comparisonPanel(result, hasSets) {
   const { metrics, baselines } = result;
-  const applies = ([key]) => key in metrics && (hasCapacities(result) || !["peak_load", "clusters_used"].includes(key));
+  const applies = ([key]) => key in metrics && (hasCapacities(result) || !OF_CAPACITIES.includes(key)) && (hasSets || !OF_SETS.includes(key));
   const others = Object.keys(BASELINES).filter((key) => baselines[key]);
   const rows = Object.entries(METRICS).filter(applies).map(([key, { label, write, meaning }]) => [
     html("span", { title: meaning }, label),
     html("span", { class: "ours" }, write(metrics[key])),
-    ...others.map((other) => write(baselines[other][key])),
+    ...others.map((other) => (key in baselines[other] ? write(baselines[other][key]) : "–")),
   ]);
   const crossings = Object.entries(metrics.crossings ?? {}).map(([label, share]) => [
     crossingLabel(label),
     html("span", { class: "ours" }, percent(share)),
     ...others.map((other) => percent(own(baselines[other].crossings, label))),
   ]);
-  return panel("Beside the baselines", "Higher is better for balance, lower for the rest. Baselines need not keep the hard rules.",
+  return panel("Compared with a random split", "Higher is better for balance, lower for the rest. The others need not keep the hard rules.",
     table("numbers", ["Metric", "Result", ...others.map((other) => BASELINES[other])], [...rows, ...crossings]));
 }

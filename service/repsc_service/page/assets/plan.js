@@ -1,9 +1,10 @@
 // The moves, wave by wave, in the order in which they are carried out.
 
 import { hint, html, panel } from "./dom.js";
-import { counted, longTable, MOST_ROWS, name, swatch, whole } from "./format.js";
+import { counted, name, pagedTable, placeIn, whole } from "./format.js";
 import { reasonInWords } from "./gain.js";
 import { evictionNotice } from "./kubernetes.js";
+import { searchable } from "./search.js";
 import { either, say } from "./words.js";
 
 const MOST_WAVES = 100;
@@ -12,18 +13,24 @@ const MOST_STEPS_UNFOLDED = 12;
 export const lastWave = ({ moves, placed }) => Math.max(moves.at(-1)?.wave ?? 0, placed.at(-1)?.wave ?? 0);
 
 const isMove = (step) => "from" in step;
-const rest = (count, noun) => count > 0 && hint(`The CSV has ${counted(count, `more ${noun}`)}.`);
+const rest = (count, noun) => count > 0 && hint(`The search and the download have ${counted(count, `more ${noun}`)}.`);
 const stopFirst = (text) => html("span", { class: "badge bad", title: "Down from the start of its wave until it runs on its target" }, text);
 
-function stepsTable(steps, place) {
+function origin(step, place) {
+  if (step.stays) return step.to !== undefined && html("span", { class: "badge good" }, "stays");
+  return isMove(step) ? place(step.from) : html("span", { class: "badge" }, "start");
+}
+
+function stepsTable(steps, place, hasWaves = false) {
   const hasReasons = steps.some(({ reason }) => reason);
-  const rows = steps.slice(0, MOST_ROWS).map((step) => [
+  const headings = [say("Node"), "From", "To", ...(hasWaves ? ["Wave"] : []), ...(hasReasons ? ["Why"] : [])];
+  return pagedTable("steps", headings, steps, (step) => [
     [name(step.node), step.stop_first && stopFirst("stop first")],
-    isMove(step) ? place(step.from) : html("span", { class: "badge" }, "start"),
+    origin(step, place),
     place(step.to),
+    ...(hasWaves ? [step.wave] : []),
     ...(hasReasons ? [reasonInWords(step.reason)] : []),
   ]);
-  return [longTable("steps", [say("Node"), "From", "To", ...(hasReasons ? ["Why"] : [])], rows), rest(steps.length - rows.length, "step")];
 }
 
 /** A wave's table is built when it is first opened. */
@@ -36,12 +43,12 @@ function waveSection(wave, steps, place, open) {
   return section;
 }
 
-export function planPanel(result, download) {
+export function planPanel(job) {
+  const { result } = job;
   const steps = [...result.moves, ...result.placed];
-  if (!steps.length) return panel("Plan", say("Every node stays where it was."));
-  const indexOf = new Map(result.clusters.map((cluster, index) => [cluster.name, index]));
-  const place = (cluster) => [swatch(indexOf.get(cluster)), name(cluster)];
-  const body = (...children) => [html("div", { class: "scroll waves" }, children), html("div", { class: "actions" }, download)];
+  const place = placeIn(result);
+  const body = (...children) => searchable(job, steps, (found) => stepsTable(found, place, true), html("div", { class: "scroll waves" }, children));
+  if (!steps.length) return panel("Plan", say("Every node stays where it was."), body());
   if (!lastWave(result)) {
     return panel("Plan", "This result was stored without waves, so the moves are in no safe order.", body(stepsTable(steps, place)));
   }

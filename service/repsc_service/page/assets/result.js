@@ -8,7 +8,8 @@ import { findingsView, noFindingsNotice } from "./kubernetes.js";
 import { loadPanel } from "./load.js";
 import { comparisonPanel, placementTiles, tiles } from "./metrics.js";
 import { planPanel } from "./plan.js";
-import { otherWarnings, unplacedPanel, violationsPanel } from "./shortfalls.js";
+import { placesPanel } from "./search.js";
+import { fragilePanel, otherWarnings, unplacedPanel, violationsPanel } from "./shortfalls.js";
 import { heatMapPanel, histogramPanel, unmetPanel } from "./spread.js";
 import { hasCapacities } from "./usage.js";
 import { say, speakKubernetes } from "./words.js";
@@ -20,38 +21,41 @@ const OVERVIEW_DEFAULTS = { zones: null, crowded: { before: null, after: { total
 /** What stands above the pictures where there are no findings to say it better. */
 function verdict(result, dump, figures) {
   return [
-    dump && !dump.isExample && noFindingsNotice(dump.error),
+    dump && noFindingsNotice(),
     result.violations.length > 0 && violationsPanel(result),
     result.unplaced.length > 0 && unplacedPanel(result),
+    result.fragile?.length > 0 && fragilePanel(result),
     otherWarnings(result).map(({ detail }) => notice("warning", say(detail))),
     figures,
   ];
 }
 
-function show(result, overview, planDownload, dump) {
+function show(job, overview, dump) {
+  const { result } = job;
   speakKubernetes(Boolean(dump));
   const { before, after } = overview.crowded;
   const graph = graphPanel(result, overview.graph);
   const hasSets = overview.sets.total > 0;
   const isPlacement = hasCapacities(result) || Boolean(result.baselines.previous);
   const crowding = after.total + (before?.total ?? 0) > 0 && crowdingPanel(result, overview.crowded);
-  const figures = isPlacement ? placementTiles(result, hasSets) : tiles(result);
+  const figures = isPlacement ? placementTiles(result, hasSets) : tiles(result, hasSets);
+  const comparison = !dump && comparisonPanel(result, hasSets);
   replace(byId("headline"),
-    dump?.findings ? findingsView(dump.findings, dump.warnings) : verdict(result, dump, figures),
+    dump?.findings ? [findingsView(dump), result.fragile?.length > 0 && fragilePanel(result)] : verdict(result, dump, figures),
     isPlacement && loadPanel(result),
     isPlacement && html("div", { class: "panels" }, hasReasons(result) && gainPanel(result), crowding),
-    result.baselines.previous && planPanel(result, planDownload));
+    result.baselines.previous ? planPanel(job) : html("div", { class: "panels" }, placesPanel(job), comparison));
   replace(byId("pictures"),
+    result.baselines.previous && comparison,
     graph.element,
     hasSets && heatMapPanel(result, overview, graph.mark),
     !isPlacement && [loadPanel(result), crowding],
     !dump && [
       overview.balance.slice(1).some(Boolean) && histogramPanel(result, overview.balance),
       result.unmet.length > 0 && unmetPanel(result),
-      comparisonPanel(result),
     ]);
 }
 
-/** `planDownload` is the control that saves the plan. A job for Kubernetes has a `dump`, perhaps with its `findings`. */
-export const showResult = (result, overview, planDownload, dump) =>
-  show({ ...RESULT_DEFAULTS, ...result }, { ...OVERVIEW_DEFAULTS, ...overview }, planDownload, dump);
+/** A job for Kubernetes has a `dump`, with its `warnings` and perhaps its `findings`. */
+export const showResult = (job, overview, dump) =>
+  show({ ...job, result: { ...RESULT_DEFAULTS, ...job.result } }, { ...OVERVIEW_DEFAULTS, ...overview }, dump);

@@ -1,8 +1,10 @@
 // How well R is spread: sets against clusters, the histogram of balance, and the sets that miss theirs.
 
 import { drawing, html, panel, svg, table } from "./dom.js";
-import { compact, counted, decimal, longTable, name, swatch, whole } from "./format.js";
+import { compact, counted, decimal, longTable, name, shortened, swatch, whole } from "./format.js";
 import { either, say } from "./words.js";
+
+const LETTERS = 13; // of a cluster's name above its column
 
 function setName({ kind, name: text }) {
   if (kind !== "group") return `around ${text}`;
@@ -42,7 +44,8 @@ export function heatMapPanel({ clusters }, { sets, zones }, mark) {
   const columns = banded.flatMap(([, members], band) =>
     members.map((column, place) => ({ column, cluster: sets.clusters[column], opensBand: band > 0 && place === 0 })));
   const names = columns.map(({ cluster }) => String(clusters[cluster].name));
-  const headings = [html("span", { class: "visually-hidden" }, either("Set", "Workload")), ...names.map((text, i) => [name(text), swatch(columns[i].cluster)])];
+  const headings = [html("span", { class: "visually-hidden" }, either("Set", "Workload")), ...shortened(names, LETTERS).map((text, i) =>
+    [html("span", { class: "name", title: names[i] }, text), swatch(columns[i].cluster)])];
   const map = table(names.some((text) => text.length > (names.length > 12 ? 2 : 3)) ? "heat upright" : "heat", headings, sets.rows.map((set) => heatRow(set, columns, mark)));
   map.style.setProperty("--rows", sets.rows.length);
   if (zones) map.querySelector("thead").prepend(bandRow(zones.label, banded));

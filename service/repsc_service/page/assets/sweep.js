@@ -4,7 +4,6 @@ import * as api from "./api.js";
 import { byId, hint, html, replace, table } from "./dom.js";
 import { jobLink } from "./format.js";
 import { METRICS, spreadMetric } from "./metrics.js";
-import { keepOrigin, originOf } from "./origins.js";
 import { tradeOffChart } from "./trade-off.js";
 
 const SPREADS = [0, 0.25, 0.5, 0.75, 1];
@@ -42,7 +41,6 @@ async function perform({ option, origin, stopper: { signal } }, run) {
     // Giving spread turns refinement on, so only a refined job can stand for its own value of it.
     const known = origin.summary[option] === run.value && (option !== "spread" || origin.result.diagnostics.refined);
     run.id = known ? origin.id : (await api.rerun(origin.id, { [option]: run.value })).id;
-    await keepOrigin(run.id, originOf(origin.id));
     const job = await api.follow(run.id, { signal });
     Object.assign(run, { state: job.error?.detail ?? job.status, metrics: job.result?.metrics });
   } catch (error) {

@@ -42,13 +42,24 @@ function levels(baselines, y, width) {
   ]);
 }
 
-/** Labels in the order given, leaving out any that would cover an earlier one. */
-function labels(points) {
+/** Points that would cover each other, or each other's labels, are drawn as the first of them. */
+function merged(points) {
   const kept = [];
   for (const point of points) {
-    if (kept.every(({ x, y }) => Math.abs(x - point.x) > 30 || Math.abs(y - point.y) > 14)) kept.push(point);
+    const near = kept.find(({ x, y }) => Math.abs(x - point.x) <= 30 && Math.abs(y - point.y) <= 14);
+    if (near) near.others.push(point);
+    else kept.push({ ...point, others: [] });
   }
-  return kept.map(({ x, y, label }) => svg("text", { class: "label start", x: x + 8, y: y - 8 }, label));
+  return kept;
+}
+
+function marker({ id, label, x, y, others }, shownId) {
+  const title = others.length ? `${label}; about the same as ${others.map((other) => other.label).join(", ")}` : label;
+  // The table beside the chart holds every link, also for the keyboard.
+  return svg("a", { href: jobLink(id), tabindex: -1, "aria-label": label, "aria-current": id === shownId && "true" },
+    svg("title", {}, title),
+    svg("circle", { class: "point", cx: x, cy: y, r: 6.5 }),
+    svg("text", { class: "label start", x: x + 8, y: y - 8 }, label));
 }
 
 function draw(width, runs, baselines, shownId) {
@@ -61,11 +72,7 @@ function draw(width, runs, baselines, shownId) {
     grid(x, y, width),
     levels(others, y, width),
     svg("polyline", { class: "curve", points: points.map((point) => `${point.x},${point.y}`).join(" ") }),
-    labels(points),
-    // The table beside the chart holds the same links for the keyboard.
-    points.map((point) =>
-      svg("a", { href: jobLink(point.id), tabindex: -1, "aria-label": point.label, "aria-current": point.id === shownId && "true" },
-        svg("circle", { class: "point", cx: point.x, cy: point.y, r: 6.5 }))),
+    merged(points).map((point) => marker(point, shownId)),
   ];
   return { height: HEIGHT, shapes };
 }

@@ -10,10 +10,15 @@ export const loadOf = (cluster, resource) => (resource === "count" ? cluster.siz
 export const useOf = (cluster, resource) => loadOf(cluster, resource) / own(cluster.capacity, resource) || 0;
 export const fullness = (cluster) => Math.max(0, ...Object.keys(cluster.capacity ?? {}).map((resource) => useOf(cluster, resource)));
 
-/** The highest use of any resource, and its name. */
+/** The resource with the highest use after the plan, and the one before it if that is another: each with its `before` and `after`. */
 export function peaks({ clusters }) {
-  const peak = (states) => states
+  const peak = (states, only) => states
     .flatMap((state) => Object.keys(state.capacity ?? {}).map((resource) => ({ resource, use: useOf(state, resource) })))
-    .reduce((most, each) => (each.use > most.use && each.use < Infinity ? each : most), { use: 0 });
-  return { after: peak(clusters), before: formerly(clusters[0]) && peak(clusters.map(formerly)) };
+    .reduce((most, each) => (each.use > most.use && each.use < Infinity && each.resource === (only ?? each.resource) ? each : most), { use: 0 });
+  const former = formerly(clusters[0]) && clusters.map(formerly);
+  const resources = new Set([peak(clusters).resource, former && peak(former).resource].filter(Boolean));
+  return [...resources].map((resource) => ({ resource, before: former && peak(former, resource).use, after: peak(clusters, resource).use }));
 }
+
+/** What the moves carry, as [resource, amount]. */
+export const carried = ({ metrics }) => Object.entries(metrics.moved ?? {}).filter(([resource, sum]) => sum > 0 && resource !== "count");
