@@ -51,8 +51,9 @@ class Dump(Model):
         traffic = conversion.request.get("traffic", [])  # only the rows that name its workloads
         pods = snapshot.pods.values()
         rules = {(pod.node_selector, pod.affinity, pod.spread, pod.soft_spread) for pod in pods}
-        specs = [each.spec for each in (*snapshot.budgets.values(), *snapshot.volumes.values())]
-        named = set(_words((*rules, *specs, options.failover)))
+        selectors = [budget.spec.selector for budget in snapshot.budgets.values()]
+        affinities = [volume.spec.node_affinity for volume in snapshot.volumes.values()]
+        named = set(_words((*rules, *selectors, *affinities, options.failover)))
 
         def pruned(item: Any) -> Any:
             labels = item.metadata.labels

@@ -1,6 +1,6 @@
 """What a roster says, once it is read. It is plain data, and all that a report needs beside the result."""
 
-from typing import Literal
+from typing import Any, Literal
 
 from pydantic import FiniteFloat, PositiveInt
 
@@ -48,7 +48,7 @@ class Roster(Model):
 
     def check(self) -> None:
         """Raises ValueError unless it could have been read from a sheet."""
-        columns = [*self.numbers.values(), *self.alike.values(), self.fixed, self.previous, self.choices]
+        columns: list[Any] = [*self.numbers.values(), *self.alike.values(), self.fixed, self.previous, self.choices]
         sets = [*self.apart, *self.together, *(members for of in self.groups.values() for members in of.values())]
         if strangers := set().union(*columns, *sets, *self.choices.values()) - set(self.people):
             raise ValueError(f"it speaks of {quote_some(sorted(strangers))}, who are not among its people")
