@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import FiniteFloat, PositiveInt
+from pydantic import PositiveInt
 
 from repsc.contract.result import Model
 from repsc.errors import quote_some
@@ -32,7 +32,7 @@ class Roster(Model):
     choices: dict[str, list[str]]
     """Of all who wrote any. The list is empty if none of them is on the sheet."""
     groups: dict[str, dict[str, list[str]]]
-    numbers: dict[str, dict[str, FiniteFloat]]
+    numbers: dict[str, dict[str, float]]
     apart: list[list[str]]
     together: list[list[str]]
     doubts: dict[str, list[str]]
@@ -54,6 +54,8 @@ class Roster(Model):
             raise ValueError(f"it speaks of {quote_some(sorted(strangers))}, who are not among its people")
         if not self.people or len(set(self.people)) < len(self.people) or not all(sets):
             raise ValueError("it should have people, each of them once, and no empty set of them")
+        if not all(abs(number) <= 1e100 for of in self.numbers.values() for number in of.values()):
+            raise ValueError("one of its numbers lies beyond 1e100")
 
     @property
     def unit(self) -> str:

@@ -89,8 +89,12 @@ def test_a_dumps_source_gives_the_dumps_requests_and_has_only_what_scheduling_re
         (lambda request: request["source"]["roster"].update(apart=[["Nobody"]]), '"Nobody"'),
         (lambda request: request["source"]["roster"].update(together=[[]]), "empty set"),
         (lambda request: request["source"]["roster"].update(team_size=0), "source.roster.team_size"),
+        (
+            lambda request: request["source"]["roster"]["numbers"].update(Age={request["near"][0]["nodes"][0]: 1e308}),
+            "1e100",
+        ),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_a_bad_title_or_source_is_refused(service, spoil, words):
     request = converted(service, as_csv(class_roster(12)), k=2)
