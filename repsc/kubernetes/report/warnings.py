@@ -39,7 +39,7 @@ def warn_of_blocked_drains(builder: RequestBuilder) -> None:
     pinned = [pod for pod in builder.pods if pod in builder.pinned and not pod.ends_on_its_node]
     if staying := [pod for pod in pinned if builder.node_of(pod) & builder.drained]:
         subject = counted(len(staying), "pinned pod stays", "pinned pods stay")
-        detail = f"{subject} on a Node to be drained, and no room is kept elsewhere: {pod_names(staying)}."
+        detail = f"{subject} on a Node to be drained, whatever room there is elsewhere: {pod_names(staying)}."
         builder.warn("drain-blocked", detail)
 
 

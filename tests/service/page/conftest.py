@@ -1,5 +1,3 @@
-import os
-
 import pytest
 from playwright.sync_api import expect, sync_playwright
 
@@ -17,16 +15,11 @@ UNUSED_FEATURES = [
 
 @pytest.fixture(scope="module")
 def browser():
-    """Chromium, or Firefox with TEST_BROWSER=firefox."""
+    path = require_program("chromium", "chromium-browser", "google-chrome")
     expect.set_options(timeout=60_000)
     with sync_playwright() as playwright:
-        if os.environ.get("TEST_BROWSER") == "firefox":
-            path = require_program("firefox", "firefox-esr")
-            yield playwright.firefox.launch(channel="moz-firefox", executable_path=path)
-        else:
-            path = require_program("chromium", "chromium-browser", "google-chrome")
-            flags = [*QUIET_BROWSER, f"--disable-features={','.join(UNUSED_FEATURES)}"]
-            yield playwright.chromium.launch(executable_path=path, args=flags)
+        flags = [*QUIET_BROWSER, f"--disable-features={','.join(UNUSED_FEATURES)}"]
+        yield playwright.chromium.launch(executable_path=path, args=flags)
 
 
 @pytest.fixture

@@ -99,6 +99,14 @@ def test_two_files_at_once_find_their_places_in_either_order(service, visit):
     assert submitted(page, "Make a plan")["traffic"] == [["shop/db", "shop/web", 1]]
 
 
+def test_a_graph_becomes_the_traffic_of_a_dump_that_comes_after_it(service, visit):
+    page = visit(service)
+    drop_anywhere(page, "calls.csv", "source,target\nweb,db\n")
+    drop_anywhere(page, "cluster.json", small_dump())
+    expect(box(page, "Traffic")).to_contain_text("calls among 2 workloads")
+    assert submitted(page, "Make a plan")["traffic"] == [["shop/db", "shop/web", 1]]
+
+
 def test_corrected_roles_outlast_the_sheet_and_messages_use_the_pages_words(service, visit):
     rows = [[*row, ["Section", "Mon", "Tue"][i and 1 + i % 2]] for i, row in enumerate(class_roster(12))]
     page = visit(service)
