@@ -130,12 +130,9 @@ function showSource() {
   forgetChoices();
   tell(byId("source-description"), descriptions.get(source));
   byId("files").hidden = !isOwn();
-  if (source === A_JOB) {
-    showOptions(loadedJob);
-    for (const name of KEPT_FROM_A_JOB.filter((each) => each in loadedJob.options)) chosen.add(name);
-  }
-  if (isOwn()) showOptions(files.known());
-  else load(source === A_JOB ? Promise.resolve(loadedJob) : example(source));
+  showOptions({ [OWN_FILES]: files.known(), [A_JOB]: loadedJob }[source]); // an example's are yet to come
+  if (source === A_JOB) for (const name of KEPT_FROM_A_JOB.filter((each) => each in loadedJob.options)) chosen.add(name);
+  if (!isOwn()) load(source === A_JOB ? Promise.resolve(loadedJob) : example(source));
 }
 
 async function listExamples() {
