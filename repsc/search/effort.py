@@ -1,5 +1,6 @@
 """How long the search goes on. Work is counted in table look-ups, so that no answer depends on the machine's speed."""
 
+import math
 from collections.abc import Callable
 from typing import NamedTuple
 
@@ -17,6 +18,9 @@ _MOST_WORK = 4e8
 _FEWEST_PASSES = 10
 # Among more clusters, few rows have tables, and the same work takes over twice as long.
 _MANY_CLUSTERS = 256
+# Among more than these, a plain graph gets less work, which grows with each doubling of them. More gains under 1%.
+_FEW_CLUSTERS = 16
+_WORK_PER_DOUBLING = 2.4e7
 _FOCUS = 4
 _LEAST_SHARE = 1e-3
 
@@ -42,7 +46,9 @@ class Effort(NamedTuple):
         work = self.least_work + _PASSES * problem.size
         if problem.k > _MANY_CLUSTERS:
             work /= 2
-        work = max(min(work, _MOST_WORK), _FEWEST_PASSES * problem.size)
+        is_brief = problem.k > _FEW_CLUSTERS and problem.is_plain
+        most = _WORK_PER_DOUBLING * math.log2(problem.k / 4) if is_brief else _MOST_WORK
+        work = max(min(work, most), _FEWEST_PASSES * problem.size)
         return self.scale * work * 2 / self.parallel_runs
 
 

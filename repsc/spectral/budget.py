@@ -81,9 +81,9 @@ class Budget:
         return max(most, self.least_dimensions)
 
     def eigenvectors(self, node_count: int, k: int) -> int:
-        """How many to find. Where k-means is out of reach, rounding looks along few directions anyway."""
+        """How many to find. Where there are too many clusters for one each, the search needs only an outline."""
         most = self.dimensions(node_count)
-        if most == _TWO_PANELS and self.cuts_short(node_count) and not self.affords_kmeans(node_count, k):
+        if most == _TWO_PANELS < k and self.cuts_short(node_count):
             return _ONE_PANEL
         return min(k, most)
 

@@ -23,6 +23,9 @@ _EXTRAS = Extras(swaps=0.25, compound_moves=0.1)
 # Leaving no excess at all is a rugged problem of its own, and gets its own heat, which falls to a share of that.
 _SET_HEAT = 0.4
 _SET_COOLING = 0.25
+# Far above the temperature, the least penalty of excess would hold every set at its fair counts and let only swaps
+# through. So a warm run begins with it at this multiple of the critical temperature.
+_FIRST_EXCESS_PENALTY = 1.5
 # A bound's penalty changes so much a step, while it is broken and while it holds.
 _RISE = 1.1
 _FALL = 0.9
@@ -87,13 +90,13 @@ class Feedback:
     def __init__(self, value: float, lowest: float, highest: float) -> None:
         self.value = min(max(value, lowest), highest)
         self.highest = highest
-        self._lowest = lowest
+        self.lowest = lowest
         self._step = 0.05
 
     def adjust(self, up: bool) -> None:
         size = abs(self._step) * (1.3 if (self._step > 0) == up else 0.5)
         self._step = min(max(size, 0.02), 0.2) * (1 if up else -1)
-        self.value = max(min(self.value * math.exp(self._step), self.highest), self._lowest)
+        self.value = max(min(self.value * math.exp(self._step), self.highest), self.lowest)
 
 
 class _SoftBounds:
@@ -139,7 +142,12 @@ class Annealer:
         sweep = self._sweeper(step_work, soft=soft)
         nodes_per_load = state.load_penalty.copy()
         member_weights = _mean_member_weights(problem, temperatures) if soft else np.empty(0)
+        floor = first_floor = self.excess.lowest
+        if hot > temperatures.critical and not problem.has_previous:
+            first_floor = min(floor, _FIRST_EXCESS_PENALTY * temperatures.critical)
+            self.excess.value *= first_floor / floor
         for along in steps:
+            self.excess.lowest = first_floor * (floor / first_floor) ** along**3
             set_heat = (goal.target == 0) * max(self.excess.value - goal.least_penalty, 0) * temperatures.set_noise
             set_heat *= _SET_HEAT * _SET_COOLING**along
             temperature = math.hypot(hot * (temperatures.frozen / hot) ** along, set_heat)

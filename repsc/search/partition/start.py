@@ -8,7 +8,7 @@ import numpy as np
 
 from repsc.evaluation.baselines import RandomBaseline
 from repsc.evaluation.metrics import cut_metrics, spread_of
-from repsc.search.effort import TINY, Effort
+from repsc.search.effort import LARGE, TINY, Effort
 from repsc.search.kernels.links import Links
 from repsc.search.kernels.problem import SearchProblem
 from repsc.search.kernels.state import overload
@@ -59,6 +59,9 @@ def best_start(model: Model, spectral: Start, baseline: RandomBaseline, effort: 
     if not len(edges.items):
         return spectral
     if urgency == 1 and looks_planted(edges, spectral, problem.k):
+        return trusted
+    # Merging finds little in a treelike graph, so the partitioner is of use there only where annealing takes too long.
+    if urgency == 1 and is_plain and problem.size <= LARGE and not has_local_structure(edges):
         return trusted
 
     def forecast(labels: np.ndarray) -> tuple[float, float]:
