@@ -14,11 +14,13 @@ from repsc.evaluation.baselines import RandomBaseline
 from repsc.evaluation.metrics import cut_metrics
 from repsc.migration.live import LiveMoves
 from repsc.migration.tidying import Tidier
+from repsc.migration.zones import within_reach
 from repsc.objectives.order import FROM_SPREAD, Score
 from repsc.search.anneal.annealer import Temperatures
 from repsc.search.anneal.rounds import Search
 from repsc.search.anneal.runs import Origin, Runner
 from repsc.search.effort import EFFORTS, Effort, Tick
+from repsc.search.feasibility.failover import Step
 from repsc.search.feasibility.repair import Solution
 from repsc.search.feasibility.solver import FeasibilitySolver
 from repsc.search.goal import Goal, calibrated
@@ -82,7 +84,10 @@ class Refiner:
             starts.append(found.start)
             return solution._replace(labels=found.labels)
 
-        return self._solver.improved(step, solution), starts[-1]
+        return self._improved(step, solution), starts[-1]
+
+    def _improved(self, step: Step, solution: Solution) -> np.ndarray:
+        return self._solver.improved(step, within_reach(solution, self._model))
 
     def _carried_out(self, search: Search, labels: np.ndarray) -> np.ndarray:
         """The best plan towards these labels that can be put in waves, with no move that changes nothing."""
@@ -96,7 +101,7 @@ class Refiner:
         def searched(solution: Solution) -> np.ndarray:
             return self._searched(replace(search, effort=briefer), solution)[0]
 
-        descended = partial(self._solver.improved, descent)
+        descended = partial(self._improved, descent)
         return LiveMoves(self._solver, descended, searched, self.score_of, Tidier(self._model)).best_from(labels)
 
     def _calibrated(self, problem: SearchProblem, start: Start, work: float, seed: int) -> Goal:

@@ -82,7 +82,7 @@ def _previous_nodes(options: Options, nodes: Sequence[Sequence[str]]) -> Iterato
 
 def _labels(options: Options) -> Iterator[str]:
     used = {entry.per for entry in options.limits or ()} | {entry.per for entry in options.near or ()}
-    used.add(options.failover and options.failover.per)
+    used.add(options.failover.per if options.failover else None)
     used = used.union(options.traffic_costs or (), *(entry.labels or () for entry in options.allowed or ()))
     labels = [cluster.labels for cluster in options.clusters or () if cluster.labels]
     for label in sorted(label for label in set().union(*labels) if label in used):

@@ -11,6 +11,7 @@ from operator import attrgetter
 
 import numpy as np
 
+from repsc.constraints.counts import SKEW
 from repsc.constraints.rules import BEST_EFFORT_HINT, NOWHERE
 from repsc.constraints.together import Together
 from repsc.errors import InfeasibleError, NoPlacementError
@@ -23,7 +24,7 @@ from repsc.search.feasibility.repair import Solution
 from repsc.search.feasibility.solver import FeasibilitySolver
 from repsc.search.kernels.domains import Domains
 from repsc.search.kernels.problem import SearchProblem
-from repsc.search.kernels.rule_rows import Tallies
+from repsc.search.kernels.rule_rows import TERM, Tallies
 from repsc.search.model.load_bounds import UNBOUNDED
 
 _RETRIES = 4  # searches that follow the first
@@ -155,7 +156,12 @@ class LiveMoves:
         """The stuck units stay if they can. Failing that they go where there is room now, and failing that anywhere."""
         redirected = self._redirecting(labels)
         none = np.zeros(len(labels), bool)
+        rows = self._solver.hard.rules
         stuck = self._stuck(labels, 1)
+        # A broken skew is mended by moves from its fullest places, and those may all have been stuck.
+        stuck[rows.units_of((Tallies.of(rows, labels).violations > rows.tolerated) & (rows.rows[:, TERM] == SKEW))] = (
+            False
+        )
         for solver, fixed in ((redirected, stuck), (self._solver, stuck), (redirected, none), (self._solver, none)):
             with suppress(InfeasibleError, NoPlacementError):
                 return solver.resumed(labels, fixed, swaps=True)

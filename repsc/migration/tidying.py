@@ -14,6 +14,7 @@ from repsc.constraints.rules import NOWHERE, Firmness
 from repsc.graphs.places import pair_keys
 from repsc.graphs.rows import Rows
 from repsc.migration.reasons import needless, reasons_for
+from repsc.migration.zones import guarded_zones
 from repsc.problem import Problem
 from repsc.search.kernels.problem import KIND, SPREAD, SearchProblem
 from repsc.search.kernels.rule_rows import BOUND, MAP, NEEDS, TERM, TOLERATED
@@ -122,7 +123,7 @@ def _fingerprints(model: Model) -> np.ndarray:
     own = marks(problem.unit_count)
     demand = np.zeros((problem.unit_count, len(rules.resources)))
     np.add.at(demand, model.unit_of, rules.demand)
-    traits = (*demand.T, problem.sizes, problem.domains.class_of, problem.pinned)
+    traits = (*demand.T, problem.sizes, problem.domains.class_of, problem.pinned, guarded_zones(model))
     throttles = [each for rule in rules.hard for each in rule.throttles(rules, rules.previous)]
     parts = [
         *(marks(problem.unit_count)[_numbered(trait)] for trait in traits),
@@ -157,7 +158,7 @@ def _rule_marks(problem: SearchProblem, marks: np.ndarray, own: np.ndarray) -> n
     givers = rules.members.matrix(problem.unit_count).copy()
     givers.data %= NEEDS
     traits = *rules.rows[:, [TERM, MAP, BOUND, TOLERATED]].T, rules.weights, rules.prices
-    by_terms = marks[reduce(lambda kinds, trait: _numbered(pair_keys(kinds, _numbered(trait))), traits, 0)] | 1
+    by_terms = marks[reduce(lambda one, other: _numbered(pair_keys(one, other)), map(_numbered, traits))] | 1
     marks = np.where(rules.members.lengths() == 1, by_terms, marks) * ~rival_rows(rules)
     return np.where(rules.rows[:, TERM] == SUPPORT, (_wrapping(givers) @ own) * by_terms, marks)
 

@@ -122,7 +122,8 @@ def _enough_for(backups: Backups, finder: BackupFinder, prices: np.ndarray) -> n
     stranded = stranded[np.argsort(-finder.bulk[stranded], kind="stable")]
     idle = np.flatnonzero(~kept & ~rules.closed)
     capacity = finder.capacity[idle]
-    needs, helps = [], []
+    needs: list[np.ndarray] = []
+    helps = []
     for place in np.argsort(-np.bincount(backups.place[stranded], finder.bulk[stranded] + _LEAST_NEED), kind="stable"):
         nodes = stranded[backups.place[stranded] == place]
         if len(needs) == _PLACES or not (len(nodes) and len(idle)):

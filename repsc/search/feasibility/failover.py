@@ -102,7 +102,7 @@ def _cleared(aimed: SearchProblem, labels: np.ndarray, model: Model, repairer: R
     """Takes what lies beyond the bounds elsewhere, if it can to clusters that stay within the aims of `load`."""
     within_aims = aimed._replace(upper=np.minimum(aimed.upper, model.problem.upper))
     for bounds in (within_aims, aimed):
-        beyond = (aimed.loads(labels) > aimed.upper).any(axis=1)
+        beyond = (aimed.loads(labels) > aimed.upper).sum(axis=1) > 0
         if not beyond.any():
             return labels
         labels = repairer.greedy(bounds, labels, aimed, beyond[labels], load=1e6, violation=0.0)

@@ -53,7 +53,7 @@ class Fleets:
         # Each row has, per kind, a cluster's share of something that a fleet must have all of.
         self._shares = np.array(volumes)[:, firsts]
         self._room = room[firsts]
-        is_large = (demand >= _SMALL * np.median(room, axis=0)).any(axis=1)
+        is_large = (demand >= _SMALL * np.median(room, axis=0)).sum(axis=1) > 0
         is_large[demand.sum(axis=1).argmax()] = True
         self._shapes, self._counts = _shapes(demand[is_large])
         self._patterns = np.zeros((len(firsts), len(self._shapes)))

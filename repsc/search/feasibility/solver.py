@@ -62,6 +62,7 @@ class FeasibilitySolver:
         self._packs = self._terms.cluster_costs is not None
         self.only_needed = False  # whether a unit moves only if the hard rules need it
         self._repairer = Repairer(problem, effort, np.random.default_rng(seed))
+        self._persists = not rules.best_effort
         self._has_previous = problem.has_previous
         previous = problem.previous_labels()
         # Today's placement, with the new units unplaced, or else at label k, which no rule counts.
@@ -95,6 +96,7 @@ class FeasibilitySolver:
         Without `swaps` it only moves units into free room, and leaves broken what that cannot repair.
         """
         self._repairer.swaps = swaps
+        self._persists = False  # with units fixed there may well be no way, and the caller has others to try
         return self._from(self.hard.pinning(fixed & (self.hard.pinned == NOWHERE), labels), labels, labels)
 
     def repaired(self, solution: Solution) -> np.ndarray | None:
@@ -178,7 +180,7 @@ class FeasibilitySolver:
             sized = hard._replace(lower=asked.lower, upper=asked.upper)
             if (found := rules.repaired(sized, labels, self._repairer.short_work)) is not None:
                 return Solution(hard, found)
-        solution = rules.kept(hard, labels, persist=not self.rules.best_effort)
+        solution = rules.kept(hard, labels, persist=self._persists)
         if solution is None and not self.rules.best_effort:
             raise rules.failure()
         return solution

@@ -50,7 +50,7 @@ class _PlaceMaps:
     def __init__(self, rules: Rules) -> None:
         self._topology = rules.topology
         self.maps = list(rules.topology)
-        self.preferred = [np.empty(0, np.int32)] * len(self.maps)
+        self.preferred: list[np.ndarray] = [np.empty(0, np.int32)] * len(self.maps)
 
     def of(self, counts: Counts) -> np.ndarray:
         """Each row's map."""
