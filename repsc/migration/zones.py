@@ -17,18 +17,22 @@ _MOST_ZONES = 16  # among more places, few moves stay within one
 
 
 def within_reach(solution: Solution, model: Model) -> Solution:
-    """The units that have not moved yet lose the zones that they could not enter."""
+    """Units that have not moved lose the zones that they could not enter, and those that left a zone lose that."""
     rules, (problem, labels) = model.request.rules, solution
     counts = _guarded(rules)
     if not counts.members.length:
         return solution
     nodes, rows = counts.members.items, counts.members.owners()
     clusters = model.node_labels(labels)[nodes]
+    zones, left = (rules.places(counts.topology[rows], each) for each in (clusters, rules.previous[nodes]))
     waiting = (clusters == rules.previous[nodes]) & (clusters != NOWHERE)
+    has_left = (zones != left) & (left != NOWHERE)
     # Each unit's map and its barred zones are one number, and those that share it and their class share a new class.
     bars = np.zeros(problem.unit_count + 1, np.int64)
-    barred = _barred_zones(counts, rules.places(counts.topology[rows], clusters))
-    bars[1 + model.unit_of[nodes[waiting]]] = (counts.topology[rows] << _MOST_ZONES | barred)[waiting]
+    barred = np.where(has_left, 1 << left.clip(0), _barred_zones(counts, zones))
+    bars[1 + model.unit_of[nodes[waiting | has_left]]] = (counts.topology[rows] << _MOST_ZONES | barred)[
+        waiting | has_left
+    ]
     kinds, class_of = np.unique(pair_keys(np.append(0, problem.domains.class_of), bars), return_inverse=True)
     classes, bars = split_keys(kinds)
     zones = rules.topology[bars >> _MOST_ZONES].clip(max=_MOST_ZONES - 1)
