@@ -109,8 +109,14 @@ class Goal:
     def spreads(self) -> bool:
         return self.target < FORBIDDEN
 
+    @property
+    def seeks_fair_counts(self) -> bool:
+        """Whether a member too few comes before the cut, as one too many does."""
+        return self.deficit_penalty > self.least_penalty
+
     def penalties(self, excess: float, **others: float) -> Penalties:
-        penalties = Penalties(1.0, excess, _DEFICIT_WEIGHT * excess, target=self.target, costs=1.0)
+        deficit = excess if self.seeks_fair_counts else _DEFICIT_WEIGHT * excess
+        penalties = Penalties(1.0, excess, deficit, target=self.target, costs=1.0)
         return penalties._replace(violation=1e4 * self._overriding, **others)
 
     def final_penalties(self) -> Penalties:

@@ -57,6 +57,7 @@ _TABU_SIZE = 4000
 # Its bound, and the work without a record after which it ends, over the fourth power of the units.
 _TABU_WORK = 5e7
 _TABU_IDLE = 25
+_MOST_FAIR_SCALE = 1.2  # of that bound, where it only has to complete the fair counts that annealing has nearly met
 
 
 def polished(runner: Runner, name: str, valid: np.ndarray, seed: int) -> RunResult:
@@ -139,7 +140,10 @@ class Search:
             best = self._in_rounds(best)
         if problem.unit_count <= _TABU_UNITS and problem.size <= _TABU_SIZE:
             tabu = partial(self.runner.tabu, idle=self.effort.scale * _TABU_IDLE * problem.unit_count**4)
-            best = best_of([best, *self._side_by_side([tabu], best, self.effort.scale * _TABU_WORK)])
+            scale = (
+                min(self.effort.scale, _MOST_FAIR_SCALE) if self.runner.goal.seeks_fair_counts else self.effort.scale
+            )
+            best = best_of([best, *self._side_by_side([tabu], best, scale * _TABU_WORK)])
         return best
 
     def best_moves_first(self, problem: SearchProblem, state: State) -> None:
