@@ -1,6 +1,6 @@
 """The timings that need no data, one after the other: python -m benchmarks"""
 
-from benchmarks import bandwidth, goals, growth, optimum, placement, scaling, speed
+from benchmarks import bandwidth, goals, growth, optimum, placement, rounds, scaling, speed
 
-for benchmark in (speed, growth, scaling, bandwidth, placement, optimum, goals):
+for benchmark in (speed, growth, rounds, scaling, bandwidth, placement, optimum, goals):
     benchmark.main()

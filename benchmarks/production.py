@@ -34,7 +34,7 @@ from repsc.problem import Problem
 from tests.support import Service
 
 ZONES = 3
-WITHOUT_PEER = ("any gain", "mend only")  # Rebalancer is given no price on moves
+WITHOUT_PEER = ("any gain", "mend only", "the same, live")  # Rebalancer has no price on moves, and no order for them
 HEADER = [
     *("request", "placed by", "traffic kept local", "crowded services", "wholly on one machine", "excess", "peak load"),
     *("hard rules", "moves", "waves", "stop first", "seconds"),
@@ -66,13 +66,15 @@ def services_of(representation: Graph) -> dict[str, list[str]]:
 
 def requests(cluster: Instance) -> dict[str, dict[str, Any]]:
     replicated = [nodes for nodes in services_of(cluster.representation).values() if len(nodes) > 1]
+    skews = [{"nodes": nodes, "per": "zone", "max_skew": 1} for nodes in replicated]
     return {
         "default": {},
         "any gain": {"min_gain": 0},
         "mend only": {"mend_only": True},
         "even load": {"load": "even"},
         "350 moves": {"max_moves": 350},
-        "skew 1 over three zones": {"limits": [{"nodes": nodes, "per": "zone", "max_skew": 1} for nodes in replicated]},
+        "skew 1 over three zones": {"limits": skews},
+        "the same, live": {"limits": skews, "live_moves": True},
         "traffic alone, best": {"spread": 0, "effort": "best", "min_gain": 0},
     }
 
