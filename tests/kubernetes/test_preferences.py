@@ -148,7 +148,7 @@ def test_the_command_and_the_service_take_the_options_for_a_dump(service, tmp_pa
     (path := tmp_path / "dump.json").write_bytes(dump)
 
     assert main(["convert", str(path), "--failover", "zone", "--delete-local-data"]) == 0
-    query = {"failover": "zone", "delete_local_data": True}
+    query = {"failover": "zone", "delete_local_data": True, "filename": path.name}
     request = service.client.post("/requests", content=dump, params=query).json()["request"]
 
     assert request == json.loads(capsys.readouterr().out)

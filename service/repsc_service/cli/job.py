@@ -10,10 +10,12 @@ from typing import Any
 from repsc.contract.conversion import Conversion, NotAProblemError
 from repsc.contract.options import parse_options
 from repsc.contract.summary import summary
+from repsc.convert import with_source
 from repsc.errors import RepscError
 from repsc.graphs.graph import Graph, graph_document, union
 from repsc.io import read_graph
 from repsc.io.graphs.traffic import traffic_rows
+from repsc.io.hints import parse_hints
 from repsc.kubernetes.builder import ClusterConversion
 from repsc.kubernetes.report.findings import report_on
 from repsc.results.plan import moves_csv
@@ -34,7 +36,7 @@ def print_request(arguments: argparse.Namespace, reporter: Reporter) -> None:
     files = open_files(arguments)
     traffic = read_as_graph(files["traffic"], reporter) if "traffic" in files else None
     conversion = read_as_problem(files["graph"], arguments, traffic, reporter)
-    request = conversion.request | _changes(arguments, conversion, traffic)
+    request = with_source(conversion, parse_hints(files["graph"].hints)) | _changes(arguments, conversion, traffic)
     options = {name: value for name, value in request.items() if name not in _NO_OPTIONS}
     parse_options(options if {"k", "clusters"} & options.keys() else options | {"k": 1})
     write(json.dumps(request, indent=2, ensure_ascii=False).encode() + b"\n")

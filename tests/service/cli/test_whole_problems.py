@@ -63,7 +63,7 @@ def test_a_dump_s_secrets_are_never_sent(cluster, service, monkeypatch):
 
 def test_convert_prints_what_the_service_makes_and_cluster_runs(cluster, service):
     for name in ("dump.json", "year.csv"):
-        answer = service.client.post("/requests", content=FILES[name].encode()).json()
+        answer = service.client.post("/requests", content=FILES[name].encode(), params={"filename": name}).json()
         _, output, report = cluster(name, "convert")
         assert json.loads(output) == answer["request"]
         assert report == [f"warning: {warning['detail']}" for warning in answer["warnings"]]
