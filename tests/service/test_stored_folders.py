@@ -38,6 +38,8 @@ def test_a_stored_folder_serves_its_results_and_runs_its_queue(version, tmp_path
         for path, answer in expected["answers"].items():
             reply = service.client.get(path)
             assert holds_table(reply.text, answer) if isinstance(answer, str) else holds(reply.json(), answer), path
+        for path in expected.get("reports", ()):
+            assert service.client.get(path).raise_for_status().json(), path
         for job in service.client.get("/jobs?status=succeeded").json()["jobs"]:
             assert_fits(stored := service.job(job["id"]), "Job")
             plan = service.client.get(f"/jobs/{job['id']}/moves").text.splitlines()
