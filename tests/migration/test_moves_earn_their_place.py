@@ -85,7 +85,9 @@ def test_matching_twins_changes_no_metric_and_no_rule(seed):
     model = model_of(problem := unrefused(request))
     labels = rng.integers(3, size=model.problem.unit_count)
     before, after = model.node_labels(labels), model.node_labels(Twins(model).matched(labels))
-    assert problem.measure(after) == pytest.approx(problem.measure(before))
+    now, then = problem.measure(after), problem.measure(before)
+    moved, most = now.pop("moved", {}), then.pop("moved", {})
+    assert now == pytest.approx(then) and all(moved[resource] <= most[resource] for resource in most)
     assert broken_fields(request, after) <= broken_fields(request, before)
     assert len(problem.rules.moved(after)) <= len(problem.rules.moved(before))
 

@@ -100,9 +100,11 @@ def test_a_dump_gets_its_moves_and_a_health_report(cluster):
 
 
 def test_packing_names_the_nodes_that_could_go(cluster):
-    _, output, report = cluster("dump.json --load packed --effort fast")
-    empty = {f"node-{n}" for n in range(9)} - {row["cluster"] for row in csv.DictReader(output.splitlines())}
-    assert len(empty) >= 4 and f"Nodes that could go ({len(empty)}): {', '.join(sorted(empty))}" in report
+    """To bear a failure, each zone keeps a second Node for the pod whose volume is there."""
+    for flag, count in (("", 2), ("--failover none", 5)):
+        _, output, report = cluster(f"dump.json --load packed --effort fast --json {flag}")
+        free = [each["name"] for each in json.loads(output)["clusters"] if not (each["size"] or each.get("spare"))]
+        assert f"Nodes that could go ({count}): {', '.join(free)}" in report
 
 
 def test_a_roster_gets_its_classes_and_a_teacher_s_summary(cluster):
