@@ -158,7 +158,7 @@ class LiveMoves:
         none = np.zeros(len(labels), bool)
         rows = self._solver.hard.rules
         stuck = self._stuck(labels, 1)
-        # A broken skew is mended by moves from its fullest places, and those may all have been stuck.
+        # A broken skew is repaired by moves from its fullest places, and those may all have been stuck.
         stuck[rows.units_of((Tallies.of(rows, labels).violations > rows.tolerated) & (rows.rows[:, TERM] == SKEW))] = (
             False
         )

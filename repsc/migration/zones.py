@@ -30,9 +30,8 @@ def within_reach(solution: Solution, model: Model) -> Solution:
     # Each unit's map and its barred zones are one number, and those that share it and their class share a new class.
     bars = np.zeros(problem.unit_count + 1, np.int64)
     barred = np.where(has_left, 1 << left.clip(0), _barred_zones(counts, zones))
-    bars[1 + model.unit_of[nodes[waiting | has_left]]] = (counts.topology[rows] << _MOST_ZONES | barred)[
-        waiting | has_left
-    ]
+    bound = waiting | has_left
+    bars[1 + model.unit_of[nodes[bound]]] = counts.topology[rows[bound]] << _MOST_ZONES | barred[bound]
     kinds, class_of = np.unique(pair_keys(np.append(0, problem.domains.class_of), bars), return_inverse=True)
     classes, bars = split_keys(kinds)
     zones = rules.topology[bars >> _MOST_ZONES].clip(max=_MOST_ZONES - 1)

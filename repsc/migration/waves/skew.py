@@ -67,9 +67,9 @@ def _floors(before: np.ndarray, after: np.ndarray, skew: np.ndarray) -> tuple[np
     lowest, lowest_after = (np.clip(most - skew, 0, least) for least, most in (before, after))
     middle = (np.maximum(lowest, lowest_after) + np.minimum(before[0], after[0]) + 1) // 2
     first = np.clip(middle, lowest, before[0])
-    # A row that is being mended fills its emptiest places, and the floor follows them so that nodes can move there too.
-    is_mended = np.ptp(before, axis=0) > skew
-    last = np.clip(np.where(is_mended, (lowest_after + after[0] + 1) // 2, first), lowest_after, after[0])
+    # A row under repair fills its emptiest places, and the floor follows them so that nodes can move there too.
+    is_repaired = np.ptp(before, axis=0) > skew
+    last = np.clip(np.where(is_repaired, (lowest_after + after[0] + 1) // 2, first), lowest_after, after[0])
     # The ceiling must not sink through a place that no move touches.
     return first, np.maximum(last, np.minimum(first, after[1] - skew)) - first
 

@@ -39,11 +39,12 @@ def best_effort(problem: SearchProblem, labels: np.ndarray, priorities: np.ndarr
         waiting = (labels == problem.unplaced) & (priorities < below)
         if not waiting.any():
             break
-        found = _inserted(problem, labels, _by_priority(problem, waiting, priorities), repairer)
-        # Those above the first that found no room stay where they are, and its own priority is tried harder.
+        order = _by_priority(problem, waiting, priorities)
+        found = _inserted(problem, labels, order, repairer)
         below = priorities[waiting & (found == problem.unplaced)].max(initial=-np.inf)
-        labels = np.where(priorities > below, found, labels)
-        labels = _placed(_with_goals_no_worse(problem, labels), labels, priorities == below, repairer)
+        # The first priority that finds no room is tried harder, before any lower one comes in.
+        labels = found if below == -np.inf else _inserted(problem, labels, order[priorities[order] > below], repairer)
+        labels = _placed(_with_goals_no_worse(problem, labels), labels, waiting & (priorities >= below), repairer)
         problem = _with_goals_no_worse(problem, labels)
     rest = _by_priority(problem, (labels == problem.unplaced) & (priorities < below), priorities)
     labels = _inserted(without_goals(problem) or problem, labels, rest, repairer)

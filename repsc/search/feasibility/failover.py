@@ -31,7 +31,7 @@ def with_room(solution: Solution, model: Model, repairer: Repairer) -> Solution:
         backups = _backups(model, labels)
         if not len(backups.cramped):
             break
-        # The room for the places that were mended stays set aside.
+        # The room for the places of earlier rounds stays set aside.
         reserve = np.maximum(reserve, _reserve(model, backups, backups.cramped))
         before, labels = labels, _cleared(_leaving(problem, model, reserve), labels, model, repairer)
         if np.array_equal(before, labels):

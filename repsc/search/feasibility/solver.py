@@ -62,7 +62,6 @@ class FeasibilitySolver:
         self._packs = self._terms.cluster_costs is not None
         self.only_needed = False  # whether a unit moves only if the hard rules need it
         self._repairer = Repairer(problem, effort, np.random.default_rng(seed))
-        self._persists = not rules.best_effort
         self._has_previous = problem.has_previous
         previous = problem.previous_labels()
         # Today's placement, with the new units unplaced, or else at label k, which no rule counts.
@@ -88,7 +87,7 @@ class FeasibilitySolver:
                 solution = Solution(ideal, found)
                 return packed(solution, self.model, self._repairer) if self._packs else solution
             labels = labels if found is None else found
-        return self._from(self.hard, labels, self.previous)
+        return self._from(self.hard, labels, self.previous, persist=not self.rules.best_effort)
 
     def resumed(self, labels: np.ndarray, fixed: np.ndarray, *, swaps: bool) -> Solution:
         """From labels that are nowhere worse than today's, with some units fixed.
@@ -96,8 +95,10 @@ class FeasibilitySolver:
         Without `swaps` it only moves units into free room, and leaves broken what that cannot repair.
         """
         self._repairer.swaps = swaps
-        self._persists = False  # with units fixed there may well be no way, and the caller has others to try
-        return self._from(self.hard.pinning(fixed & (self.hard.pinned == NOWHERE), labels), labels, labels)
+        # With units fixed there may well be no way, and the caller has others to try.
+        return self._from(
+            self.hard.pinning(fixed & (self.hard.pinned == NOWHERE), labels), labels, labels, persist=False
+        )
 
     def repaired(self, solution: Solution) -> np.ndarray | None:
         """Labels near the given ones that keep the rules of its problem, if a short repair finds any."""
@@ -107,9 +108,9 @@ class FeasibilitySolver:
         """By a search that knows only the problem's bounds, and so could take the room that a failure needs."""
         return keeping_room(search, solution, self.model, self._repairer, at_its_price=True).labels
 
-    def _from(self, hard: SearchProblem, labels: np.ndarray, fallback: np.ndarray) -> Solution:
+    def _from(self, hard: SearchProblem, labels: np.ndarray, fallback: np.ndarray, *, persist: bool) -> Solution:
         repairer = self._repairer
-        solution = self._within_hard_rules(hard, labels) if repairer.swaps else None
+        solution = self._within_hard_rules(hard, labels, persist) if repairer.swaps else None
         if solution is None:
             solution = best_effort(hard, fallback, self.model.priorities, repairer)
         if self.only_needed:
@@ -170,7 +171,7 @@ class FeasibilitySolver:
     def _stays(self, labels: np.ndarray) -> np.ndarray:
         return (labels == self.previous) & (labels < self.rules.cluster_count)
 
-    def _within_hard_rules(self, hard: SearchProblem, labels: np.ndarray) -> Solution | None:
+    def _within_hard_rules(self, hard: SearchProblem, labels: np.ndarray, persist: bool) -> Solution | None:
         """None leaves it to best effort."""
         if self._plainly_impossible():
             return None
@@ -180,7 +181,7 @@ class FeasibilitySolver:
             sized = hard._replace(lower=asked.lower, upper=asked.upper)
             if (found := rules.repaired(sized, labels, self._repairer.short_work)) is not None:
                 return Solution(hard, found)
-        solution = rules.kept(hard, labels, persist=self._persists)
+        solution = rules.kept(hard, labels, persist=persist)
         if solution is None and not self.rules.best_effort:
             raise rules.failure()
         return solution
