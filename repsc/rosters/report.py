@@ -21,7 +21,7 @@ _MEANINGS: dict[Role, str] = {
     "alike": "the same for everyone in a {unit}",
     "apart": "never in the same {unit}",
     "together": "always in the same {unit}",
-    "choice": "wishes, of which everyone is to get at least one",
+    "choice": "choices, of which everyone is to get at least one",
     "group": "each value is shared evenly among the {units}",
     "number": "each {unit} gets its share of low and high numbers",
     "ignore": "left out",
