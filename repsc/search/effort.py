@@ -1,9 +1,11 @@
 """How long the search goes on. Work is counted in table look-ups, so that no answer depends on the machine's speed."""
 
-import math
 from collections.abc import Callable
 from typing import NamedTuple
 
+import numpy as np
+
+from repsc.search.kernels.links import NO_TABLE
 from repsc.search.kernels.problem import SearchProblem
 
 Tick = Callable[[float], None]  # is told of the work done
@@ -18,9 +20,10 @@ _MOST_WORK = 4e8
 _FEWEST_PASSES = 10
 # Among more clusters, few rows have tables, and the same work takes over twice as long.
 _MANY_CLUSTERS = 256
-# Among more than these, a plain graph gets less work, which grows with each doubling of them. More gains under 1%.
+# Among more than these, a plain graph gets less work, as more gains about 1%. A move without a table counts for twice
+# as much work, in about the same time.
 _FEW_CLUSTERS = 16
-_WORK_PER_DOUBLING = 2.4e7
+_BRIEF_WORK = 7e7
 _FOCUS = 4
 _LEAST_SHARE = 1e-3
 
@@ -47,7 +50,7 @@ class Effort(NamedTuple):
         if problem.k > _MANY_CLUSTERS:
             work /= 2
         is_brief = problem.k > _FEW_CLUSTERS and problem.is_plain
-        most = _WORK_PER_DOUBLING * math.log2(problem.k / 4) if is_brief else _MOST_WORK
+        most = _BRIEF_WORK * (2 - np.mean(problem.gain_offsets != NO_TABLE)) if is_brief else _MOST_WORK
         work = max(min(work, most), _FEWEST_PASSES * problem.size)
         return self.scale * work * 2 / self.parallel_runs
 

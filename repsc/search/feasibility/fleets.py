@@ -34,7 +34,7 @@ class Fleets:
         problem, labels = solution
         k = len(prices)
         placed = labels != problem.unplaced
-        is_open = problem.domains.allowed.any(axis=0)
+        is_open = problem.domains.allowed.sum(axis=0) > 0
         # A unit that demands nothing still needs a cluster, so a last resource counts units, with ample room.
         demand = np.column_stack([problem.demand, np.ones(len(labels))])[placed]
         room = np.where(is_open[:, None], problem.upper, problem.loads(labels))[:k]

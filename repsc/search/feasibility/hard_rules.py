@@ -139,9 +139,11 @@ class HardRules:
     def repaired(self, problem: SearchProblem, labels: np.ndarray, work: float) -> np.ndarray | None:
         """Labels that keep the problem's rules and the budget, from attempts side by side."""
         has_previous = problem.has_previous
-        if has_previous and problem.unit_count >= _GREEDY_FROM:
+        is_kept = _keeps_rules(problem, labels)
+        if not is_kept and (has_previous or problem.is_plain) and problem.unit_count >= _GREEDY_FROM:
             labels = self._after_greedy_moves(problem, labels)
-        if _keeps_rules(problem, labels) and problem.moves_left(labels) >= 0:
+            is_kept = _keeps_rules(problem, labels)
+        if is_kept and problem.moves_left(labels) >= 0:
             return labels.astype(np.uint32)
         penalties = MOVE_PENALTIES if has_previous else (0.0,) * (1 if problem.size > LARGE else 2)
         tries = [(penalty, seed_from(self._repairer.rng)) for penalty in penalties]
