@@ -36,7 +36,8 @@ class RandomBaseline(NamedTuple):
         dealt = spread_of(sets, split, rules.shares)
         in_proportion = np.searchsorted(np.cumsum(rules.shares)[:-1] * n, np.arange(n) + 0.5).astype(np.int32)
         rng = np.random.default_rng(_SEED + 1)
-        draws = np.clip(_DRAWING_WORK // (n + len(sets.members.items)), 1, _MOST_DRAWS)
+        most = 1 if problem.is_mostly_fixed else _MOST_DRAWS
+        draws = np.clip(_DRAWING_WORK // (n + len(sets.members.items)), 1, most)
         found = [spread_of(sets, rng.permutation(in_proportion), rules.shares).excess.sum() for _ in range(draws)]
         mean = np.mean(found)
         excess = np.clip(mean - _DEVIATIONS * np.std(found), *(share * mean for share in _SHARES_OF_THE_MEAN))

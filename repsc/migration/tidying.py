@@ -13,6 +13,7 @@ from repsc.constraints.counts import SUPPORT
 from repsc.constraints.rules import NOWHERE, Firmness
 from repsc.graphs.places import pair_keys
 from repsc.graphs.rows import Rows
+from repsc.jit.threads import cached_property
 from repsc.migration.reasons import needless, reasons_for
 from repsc.migration.zones import guarded_zones
 from repsc.problem import Problem
@@ -24,10 +25,16 @@ from repsc.search.model.counting import rival_rows
 
 class Tidier:
     def __init__(self, model: Model) -> None:
-        self._model, self._twins = model, Twins(model)
+        self._model = model
+
+    @cached_property
+    def _twins(self) -> "Twins":
+        return Twins(self._model)
 
     def __call__(self, labels: np.ndarray) -> np.ndarray:
         model, previous = self._model, self._model.request.rules.previous
+        if not self._model.problem.moves(labels):
+            return labels.copy()
         while True:
             labels = self._twins.matched(labels)
             by_node = model.node_labels(labels)
