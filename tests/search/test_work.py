@@ -71,11 +71,11 @@ def test_distinct_priorities_are_kept_in_a_few_passes(monkeypatch):
 
 
 def test_a_low_first_penalty_of_excess_cuts_less_among_many_clusters(monkeypatch):
-    problem = planted(5000).problem(k=40, effort="fast")
+    problem = planted(10_000).problem(k=100, effort="fast")
     found = solve(problem).metrics
     monkeypatch.setattr(annealer, "_FIRST_EXCESS_PENALTY", math.inf)
     frozen = solve(problem)
-    assert found["cut"] < frozen.metrics["cut"] and found["excess"] < frozen.baselines["random"]["excess"]
+    assert found["cut"] < 0.98 * frozen.metrics["cut"] and found["excess"] < frozen.baselines["random"]["excess"]
 
 
 def test_nested_work_gets_the_threads_that_are_left():

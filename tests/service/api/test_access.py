@@ -23,7 +23,7 @@ def data_routes(service):
 @pytest.mark.parametrize("header", [None, "Bearer", f"Bearer {KEYS[0][:-1]}", f"Basic {KEYS[0]}", b"Bearer \xe9"])
 def test_every_data_route_needs_a_key(keyed, header):
     routes = data_routes(keyed)
-    assert len(routes) == 16
+    assert len(routes) == 21
     for verb, path in routes:
         reply = keyed.client.request(verb, path, headers={"Authorization": header} if header else {})
         assert problem(reply, 401, "unauthorized") and reply.headers["www-authenticate"] == "Bearer"
