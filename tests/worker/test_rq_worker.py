@@ -1,5 +1,7 @@
 """Workers and the API on the Redis that people deploy: replicated, limited in memory, and behind an ACL."""
 
+import subprocess
+import sys
 from concurrent.futures import ThreadPoolExecutor
 
 import pytest
@@ -55,6 +57,20 @@ def test_after_each_failover_all_leave_the_demoted_server_and_the_running_job_go
         assert hosted.client.post("/jobs", json=SMALL, headers=WAIT).json()["status"] == "succeeded"
         eventually(lambda: not any(client["user"] == "app" for client in pair.replica.client.client_list()))
         eventually(lambda: pair.primary.client.pubsub_channels() == [b"repsc:0:ended"])
+
+
+def test_rq_suspend_holds_queued_jobs_until_rq_resume(pair, hosted):
+    def rq(command):
+        subprocess.run([sys.executable, "-m", "rq.cli", command, "--url", pair.url], check=True, timeout=60)
+
+    rq("suspend")
+    try:
+        eventually(lambda: "Worker suspended" in hosted.log())
+        held = hosted.client.post("/jobs", json=SMALL, headers={"Prefer": "wait=3"}).json()
+        assert (held["status"], held["attempts"]) == ("queued", 0)
+    finally:
+        rq("resume")
+    assert hosted.wait(held["id"])["status"] == "succeeded"
 
 
 def test_without_channels_jobs_are_waited_for_cancelled_and_deleted(pair, hosted):

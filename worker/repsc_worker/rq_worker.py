@@ -17,6 +17,7 @@ from rq import Queue, Worker
 from rq.exceptions import StopRequested
 from rq.job import Job
 from rq.serializers import JSONSerializer
+from rq.suspension import WORKERS_SUSPENDED
 from rq.worker_registration import clean_worker_registry
 
 from repsc.jit.warm_up import warm_up
@@ -64,6 +65,7 @@ class JobWorker(Worker):
         self._machine = _machine_name()
         self._beat_at = 0.0
         self._is_registered = False
+        self._is_suspended = False
         self._monitor: JobMonitor | None = None
 
     def bootstrap(self, *_: object) -> None:
@@ -92,6 +94,12 @@ class JobWorker(Worker):
     def _dequeue(self) -> tuple[Job, Queue] | None:
         """Takes the id alone. RQ's way fails on a full Redis, which refuses BLMOVE, and on a damaged entry."""
         self.heartbeat()
+        was_suspended, self._is_suspended = self._is_suspended, bool(self.connection.exists(WORKERS_SUSPENDED))
+        if self._is_suspended != was_suspended:
+            log.warning("Worker suspended until `rq resume`" if self._is_suspended else "Worker resumed")
+        if self._is_suspended:
+            time.sleep(self.dequeue_timeout)
+            return None
         queue = self.queues[0]
         try:
             taken = self._database.on_primary(lambda: self.connection.blpop([queue.key], self.dequeue_timeout))
@@ -105,7 +113,7 @@ class JobWorker(Worker):
         return (Job(job_id.decode(), self.connection, self.serializer), queue) if job_id.isalnum() else None
 
     def check_for_suspension(self, burst: bool) -> None:
-        """Workers are stopped, not suspended."""
+        """`_dequeue` checks instead, as RQ's check ends the worker in an outage and misses a worker that is idle."""
 
     def run_maintenance_tasks(self) -> None:
         """RQ's cleaning would race with the sweep, which does its work."""
