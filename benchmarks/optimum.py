@@ -5,6 +5,9 @@
 Tight problems put 16 to 34 processes on machines that are 90 to 99% full. Those under a budget have 20 to 60, which
 run already, and may move a sixth of them. A problem counts only if CP-SAT proves its optimum within --seconds.
 CP-SAT's seconds are in memory and include the proof; ours are over HTTP.
+
+CP-SAT fills machines to capacity and never asks whether the moves can be made without downtime, so `normal` and `best`
+are given the same freedom. The row `defaults` shows what headroom and live moves cost.
 """
 
 import argparse
@@ -18,7 +21,8 @@ from benchmarks.timing import print_table, run_job, running_service, timed
 from tests.support import Service
 
 Request = dict[str, Any]
-EFFORTS = ("normal", "best")
+_UNGUARDED = {"load": "any", "live_moves": False}
+OPTIONS = {"normal": _UNGUARDED, "best": _UNGUARDED | {"effort": "best"}, "defaults": {}}
 # The processes, the machines and how full they are, each from the first value to the second.
 KINDS = {"tight": ((16, 34), (3, 5), (0.90, 0.99)), "under a budget": ((20, 60), (3, 6), (0.85, 0.97))}
 _EDGES_PER_PROCESS, _HEAVIEST_EDGE, _LARGEST_DEMAND = 1.7, 60, 30
@@ -90,19 +94,19 @@ def least_cut(request: Request, seconds: float) -> int | None:
 
 def rows(service: Service, count: int, seconds: float, seed: int) -> Iterator[list[str]]:
     for kind in KINDS:
-        found: dict[str, list[tuple[float, float]]] = {solver: [] for solver in ("CP-SAT", *EFFORTS)}
+        found: dict[str, list[tuple[float, float]]] = {solver: [] for solver in ("CP-SAT", *OPTIONS)}
         for request in problems(kind, count, seed):
             least, taken = timed(lambda request=request: least_cut(request, seconds))
             if not least:  # a cut of 0 has no relative gap either
                 continue
             found["CP-SAT"].append((0, taken))
-            for effort in EFFORTS:
-                job = run_job(service, request | {"effort": effort, "min_gain": 0})
+            for solver, options in OPTIONS.items():
+                job = run_job(service, request | options | {"min_gain": 0})
                 if (cut := job.result["metrics"]["cut"]) < least:
                     raise RuntimeError(
                         f"A cut of {cut} is below the proven {least}, so the two solved unlike problems."
                     )
-                found[effort].append((cut / least - 1, job.seconds))
+                found[solver].append((cut / least - 1, job.seconds))
         name = f"{kind}, {len(found['CP-SAT'])} of {count} proven"
         for solver, outcomes in found.items():
             yield [name, solver, *_summary(outcomes)]
