@@ -124,10 +124,10 @@ class Options(Model):
     max_arrivals: Annotated[int, Field(ge=1, le=2**31 - 1), WHOLE] | None = None
     """The most nodes that one cluster takes in one wave."""
     min_gain: Price | None = None
-    """What a move has to earn, in cut or its worth in excess, as a multiple of the mean weight per node. At 0 only
-    the gain counts. Left out, a move has to earn a third of a typical node's heaviest link."""
+    """What a move must save, in cut or the equivalent in excess, as a multiple of the mean weight per node. At 0 any
+    gain will do. By default it is a third of a typical node's heaviest edge, or of the heaviest cut edge if less."""
     move_costs: dict[str, Price] | None = None
-    """Multiplies what a node's move has to earn. A missing entry is 1."""
+    """Multiplies what a node's move must save. A missing entry is 1. Costs from 0.001 to 10,000 are told apart."""
     mend_only: Annotated[bool, NEEDS_SEARCH] = False
     """Only the moves that hard rules, `failover`, ceilings, strong preferences and `load` need, and few of them."""
     best_effort: bool = False
@@ -154,7 +154,7 @@ class Options(Model):
         if self.max_moved and self.previous is None:
             raise ValueError("max_moved is given but there is no previous to move from; give it")
         if self.mend_only and self.previous is None:
-            raise ValueError("mend_only is true but there is no previous to mend; give it")
+            raise ValueError("mend_only is true but there is no previous to start from; give it")
         if self.load in ("even", "packed") and not self.has_capacities:
             raise ValueError(
                 f'load is "{self.load}" but no cluster has a capacity; give clusters capacities, or leave load out '
@@ -249,7 +249,7 @@ class InlineGraph(Model):
     """In G, the whole list of nodes: any other id is then an error. Without it, every id that G, R,
     `previous` or `demands` names."""
     edges: list[Edge] | None = None
-    """Undirected: two ends, and a weight unless it is 1. R ignores weights."""
+    """Undirected: two ends, and a weight unless it is 1. In R, only the weights of `rivals` count."""
     groups: dict[str, list[NodeId]] | None = None
     """In G, weight 1 between each two members. In R, a set to spread. A group costs its length, not its square."""
 

@@ -120,7 +120,7 @@ def _exit_with_parent() -> None:
 
 
 def _warm_up_search() -> None:
-    """Mends and improves a cluster that is overfull, crowded and short of room for its new nodes."""
+    """Repairs and improves a cluster that is overfull, crowded and short of room for its new nodes."""
     ring = np.arange(20)
     graph = Graph.build([str(node) for node in ring], ring, np.roll(ring, 1), groups={"a": ring[:4], "b": ring[4:7]})
     fields = {

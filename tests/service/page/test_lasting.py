@@ -132,7 +132,7 @@ def test_a_move_by_hand_shows_what_it_breaks_and_is_mended(service, visit):
         ["Ann Ash is with none of their friends", "Ben Bay is with none", "The sizes are uneven: a class has 3 to 5"]
     )
     expect(panel(page, "Class 2")).to_contain_text("F 3")
-    run(page, "Mend with few changes")
+    run(page, "Repair with few changes")
     result = service.job(shown_id(page))["result"]
     assert result["assignments"]["Ann Ash"] == result["assignments"]["Ben Bay"] == 1 and not result["violations"]
     expect(panel(page, "4 people change class")).to_contain_text("Ann Ash: from class 1 to 2.")

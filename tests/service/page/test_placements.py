@@ -76,7 +76,7 @@ def test_moves_and_zones_are_priced_in_the_form(service, visit):
     fields = {"Cost across zones": "3", "Least gain per move": "0.5", "Arrivals per wave": "2", "Most moves": "30"}
     for label, value in fields.items():
         page.get_by_label(label).fill(value)
-    page.get_by_label("Mend only").check()
+    page.get_by_label("Only necessary moves").check()
     options = {"traffic_costs": {"zone": 3}, "min_gain": 0.5, "max_arrivals": 2, "max_moves": 30, "mend_only": True}
     assert submitted(page) == example | options
     expect(tile(page, "Across zones")).to_be_visible()
@@ -89,7 +89,7 @@ def test_moves_and_zones_are_priced_in_the_form(service, visit):
     page.get_by_label("Most moves").fill("")
     assert not {"max_moves", *options} & submitted(page).keys()
     page.get_by_label("Planted").check()
-    for label in [*fields, "Mend only"]:
+    for label in [*fields, "Only necessary moves"]:
         expect(page.get_by_label(label)).to_be_hidden()
 
 
@@ -111,7 +111,7 @@ def test_load_is_shown_by_pool_with_its_level(shown):
         }
     )
     expect(page.locator(".pools tbody td:last-child")).to_have_text(
-        ["0%\u201380% → 40% level 40%", "0%\u201320% → 10% level 10%"]
+        ["0%\u201380% → 40% target 40%", "0%\u201320% → 10% target 10%"]
     )
     expect(page.locator(".loads tbody th")).to_have_text(["hot1", "hot2", "cold1", "cold2"])
     expect(page.locator(".level-mark")).to_have_count(4)

@@ -1,4 +1,4 @@
-// Changes to class lists by hand. The service says at once what they break, and a new job keeps or mends them.
+// Changes to class lists by hand. The service says at once what they break, and a new job keeps or repairs them.
 
 import * as api from "./api.js";
 import { classesView, classLists, unitsOf } from "./classes.js";
@@ -68,7 +68,7 @@ export function amend(job, source, before, onToggle) {
     if (!(outcome instanceof Error)) show(outcome);
   }
 
-  async function mended() {
+  async function repaired() {
     return (await api.convertSource(withClasses(present, { ...roster.fixed, ...byHand() }), { k })).request;
   }
 
@@ -110,7 +110,7 @@ export function amend(job, source, before, onToggle) {
   const bar = html("section", { class: "card amending", "aria-label": "Your changes", tabindex: -1 },
     html("div", { class: "heading" }, html("h2", {}, "Your changes"),
       html("div", { class: "actions" },
-        button("Mend with few changes", () => save(mended), "primary"), button("Keep as shown", () => save(kept)), button("Discard", discard))),
+        button("Repair with few changes", () => save(repaired), "primary"), button("Keep as shown", () => save(kept)), button("Discard", discard))),
     effects, error);
   replace(byId("classes"), bar, adding, lists);
   show(before);

@@ -29,11 +29,11 @@ function resourceCell(cluster, resource) {
   if (capacity === 0) return loadOf(cluster, resource) || loadOf(formerly(cluster) ?? cluster, resource) ? [change(cluster, load), " of 0"] : "–";
   const use = (state) => useOf(state, resource);
   const level = own(cluster.level, resource);
-  const title = `${load(cluster)} of ${amount(resource, capacity)}${level === undefined ? "" : `; its level is ${wholePercent(level)}`}`;
+  const title = `${load(cluster)} of ${amount(resource, capacity)}${level === undefined ? "" : `; even load would be ${wholePercent(level)}`}`;
   return meter(cluster, use, (state) => wholePercent(use(state)), { title, level });
 }
 
-/** Each curve is sorted by itself, so that even load is a level line and packed load a step. */
+/** Each curve is sorted by itself, so that even load is a flat line and packed load a step. */
 function drawProfile(width, curves) {
   const { top, floor, left } = PROFILE;
   const highest = Math.min(2, Math.max(1, ...Object.values(curves).map(([fullest]) => fullest)));
@@ -84,7 +84,7 @@ export function loadPanel(result) {
     compared && "Grey is before the plan.",
     spares > 0 && `${counted(spares, "cluster")} ${spares === 1 ? "is" : "are"} spare: kept empty, as room for a failure.`,
     hasPools && "The clusters of a pool can trade work.",
-    pools.length > 0 && "A tick marks the level: the load if it were as even as the rules let it be.",
+    pools.length > 0 && "A tick marks the load if it were as even as the rules allow.",
     shown.length < clusters.length && `The table has the ${MOST_ROWS} fullest of ${whole(clusters.length)} clusters.`,
   ].filter(Boolean).join(" ");
   const title = limited ? `Load ${compared ? "before and after" : "against capacity"}` : "Cluster sizes";

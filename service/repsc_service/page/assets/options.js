@@ -9,7 +9,7 @@ export const DEFAULTS = {
 };
 const LABELS = {
   drain: "Drain", delete_local_data: "Give up local data", failover: "Keep room to lose", zone_cost: "Cost across zones",
-  min_gain: "Least gain per move", max_moves: "Most moves", max_arrivals: "Arrivals per wave", mend_only: "Mend only",
+  min_gain: "Least gain per move", max_moves: "Most moves", max_arrivals: "Arrivals per wave", mend_only: "Only necessary moves",
   best_effort: "Best effort",
 };
 const OF_A_ROSTER = ["effort", "seed"];

@@ -89,7 +89,7 @@ export function ownFiles({ onRead, onOther, parametersFor }) {
     const more = parametersOf(basis, firstRoles);
     const isDone = fresh && Object.values(more).flat().every((value) => value === undefined);
     const found = isDone ? fresh : await api.convert(file, { ...hints, ...more })
-      .catch((error) => Promise.reject(Object.assign(error, { found: basis }))); // so that its controls are there to mend it
+      .catch((error) => Promise.reject(Object.assign(error, { found: basis }))); // so that its controls are there to correct it
     return { ...found, file, summary: SUMMARIES[found.kind](found.request, found.sheet) };
   }
 

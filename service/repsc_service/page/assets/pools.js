@@ -25,7 +25,7 @@ function poolCell(pool, resource) {
     formerly(pool[0]) && html("span", { class: "before" }, `${uses(holders.map(formerly))} → `),
     html("span", {}, uses(holders)),
     " ",
-    html("span", { class: "badge" }, `level ${span(holders.map(({ level }) => own(level, resource) ?? 0))}`),
+    html("span", { class: "badge" }, `target ${span(holders.map(({ level }) => own(level, resource) ?? 0))}`),
   ];
 }
 

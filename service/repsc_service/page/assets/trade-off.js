@@ -33,7 +33,7 @@ function grid(x, y, width) {
   ];
 }
 
-/** A baseline's cut lies far to the right, so it is a level line. The higher is labelled above, the lower below. */
+/** A baseline's cut lies far to the right, so it is a horizontal line. The higher is labelled above, the lower below. */
 function levels(baselines, y, width) {
   return baselines.sort((a, b) => b.excess - a.excess).map(({ key, excess, cut_fraction }, index) => [
     across("level", y.at(excess), width),
