@@ -131,13 +131,13 @@ Meaning = Literal[
     "together",
     "must",
     "friend",  # a person who is wanted
-    "wish",
+    "preference",
     "with",
     "place",  # what people are put into
     "filler",  # changes nothing
 ]
 
-# The words for wishes never have a star, since a longer word can mean the opposite: friendless, Wunschgegner.
+# The words for preferences never have a star, since a longer word can mean the opposite: friendless, Wunschgegner.
 LANGUAGES: dict[str, dict[Meaning, str]] = {
     "English": {
         "apart": "apart separat* seperat* avoid* away conflict* clash* dislike* enem* rival+ foe+ incompatib* exclu* "
@@ -151,8 +151,8 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "together": "together keep_with kept_with keep_them_with stay_with pair_with paired_with same_class same_team",
         "must": "must has_to have_to needs_to always required",
         "friend": "friend friends friendship+ buddy buddies partner+ mate+ teammate+ classmate+ groupmate+ pal pals",
-        "wish": "choice+ choose chose chosen pick+ wish+ want+ like likes liked love prefer prefers preferred "
-        "preference+ request+ desired favo+ favorite+ favourite+ happy enjoy nominate+ nomination+ well_with",
+        "preference": "choice+ choose chose chosen pick+ wish+ want+ like likes liked love prefer prefers "
+        "preferred preference+ request+ desired favo+ favorite+ favourite+ happy enjoy nominate+ nomination+ well_with",
         "with": "with who whom whose",
         "place": "class+ team+ group+ table+ room+ cabin+ project+ form section+",
         "filler": "a an the of to in on at as for from and or by is are be being been do does would d will ll can "
@@ -178,8 +178,8 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "must": "muss müssen unbedingt zwingend",
         "friend": "freund+ freundinnen freundschaft+ partnerin+ wunschpartner+ wunschkind+ wunschfreund+ mitschüler+ "
         "wunschmitschüler+ freundeswunsch freundeswünsche freundschaftswunsch partnerwunsch teampartner+",
-        "wish": "wunsch wünsche+ erstwunsch zweitwunsch drittwunsch wahl erstwahl zweitwahl möchte+ will willst gern+ "
-        "liebsten gewünscht+ bevorzugt+",
+        "preference": "wunsch wünsche+ erstwunsch zweitwunsch drittwunsch wahl erstwahl zweitwahl möchte+ will willst "
+        "gern+ liebsten gewünscht+ bevorzugt+",
         "with": "mit wem wen wer",
         "place": "klasse+ gruppe+ zimmer tisch",
         "filler": "der die das den dem des ein+ in im zu von und oder ich du dein+ mein+ er sie soll+ sein kommen "
@@ -193,7 +193,8 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "together": "ensemble regrouper garder_avec laisser_avec même_classe",
         "must": "doit doivent obligatoire* impérati*",
         "friend": "ami amis amie+ copain+ copine+ camarade+ binôme+ partenaire+ coéquipier+ affinité+",
-        "wish": "choix vœu+ voeu+ souhait+ souhaiterais veux veut voudrai+ aimerai+ aimeriez préféré+ préférence+",
+        "preference": "choix vœu+ voeu+ souhait+ souhaiterais veux veut voudrai+ aimerai+ aimeriez préféré+ "
+        "préférence+",
         "with": "avec qui",
         "place": "classe+ groupe+ équipe+ chambre+",
         "filler": "le la les l un une de du dans en à et ou je j tu vous ton ta tes votre être mettre travailler ne n "
@@ -206,7 +207,7 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "together": "junto+ juntas mantener_con misma_clase",
         "must": "debe deben obligatori*",
         "friend": "amigo+ amiga+ amistad+ compañer+ pareja+",
-        "wish": "elección elecciones elige preferencia+ preferid+ prefier+ quiere+ quiero gustaría deseo+",
+        "preference": "elección elecciones elige preferencia+ preferid+ prefier+ quiere+ quiero gustaría deseo+",
         "with": "con quién+",
         "place": "clase+ grupo+ equipo+",
         "filler": "el los las una uno del al y o que qué te me tu tus mi estar ir trabajar sentarte poner nombre+ "
@@ -218,7 +219,7 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "doubt": "pior*",
         "must": "deve devem",
         "friend": "colega+ parceir+ amizade+",
-        "wish": "escolha+ quer+ gostaria+ gostava+",
+        "preference": "escolha+ quer+ gostaria+ gostava+",
         "with": "com quem",
         "place": "turma+ equipa+ no_grupo no_mesmo_grupo",
         "filler": "os um uma da na em você ficar trabalhar nome+ alun+ primeir+ terceir+ melhor+ mesm+ no_próximo ano",
@@ -229,7 +230,7 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "doubt": "meno peggi*",
         "together": "insieme stessa_classe",
         "friend": "amico amica amici amiche compagn+",
-        "wish": "scelta scelte preferenz+ preferit+ vuoi vuole vorre+ vorresti desider+ richiest+",
+        "preference": "scelta scelte preferenz+ preferit+ vuoi vuole vorre+ vorresti desider+ richiest+",
         "with": "chi",
         "place": "gruppo squadra",
         "filler": "il lo gli di ti stare essere lavorare alunn+ primo prima secondo seconda terz+ miglior+ stess+",
@@ -242,7 +243,7 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "together": "samen bij_elkaar",
         "must": "moet moeten",
         "friend": "vriend+ vriendinnen vriendjes vriendinnetje+ maatje+ klasgeno+",
-        "wish": "keuze+ voorkeur+ wens+ wil wilt graag liefst",
+        "preference": "keuze+ voorkeur+ wens+ wil wilt graag liefst",
         "with": "met bij wie",
         "place": "klas groep",
         "filler": "het een van je jij ik zou zitten werken samenwerken naam leerling+ eerste tweede derde dezelfde",
@@ -253,7 +254,7 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "together": "tillsammans sammen ihop",
         "must": "måste skal",
         "friend": "vän vänner ven venn+ veninde+ kompis+ kamrat+ kammerat+ kompisönskemål venneønske+",
-        "wish": "önskemål önskar ønske+ val valg vill vil gärna gerne gjerne helst",
+        "preference": "önskemål önskar ønske+ val valg vill vil gärna gerne gjerne helst",
         "with": "med vem hvem",
         "place": "klass grupp",
         "filler": "vara være gå jobba arbeta samma samme namn navn elev+ första andra tredje første",
@@ -263,7 +264,7 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "negation": "ei et älä",
         "together": "yhdessä",
         "friend": "kaveri+ ystävä+ kaveritoive+",
-        "wish": "toive+ haluaisit haluat",
+        "preference": "toive+ haluaisit haluat",
         "with": "kanssa kenen",
         "filler": "olla samaan samalle luokkaan luokalle ryhmään",
     },
@@ -274,7 +275,7 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "together": "razem spolu",
         "must": "musi",
         "friend": "przyjaci+ przyjaciółka koleg+ koleżank+ kamarád+ spolužá+",
-        "wish": "wybór preferencj+ chce+ chciałbyś chci volba přání",
+        "preference": "wybór preferencj+ chce+ chciałbyś chci volba přání",
         "with": "z kim kým",
         "place": "klasie grupie třídě",
         "filler": "w v być být",
@@ -284,7 +285,7 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "negation": "nem soha",
         "together": "együtt",
         "friend": "barát+",
-        "wish": "választás szeretn+",
+        "preference": "választás szeretn+",
         "with": "kivel",
         "filler": "lenni egy osztályba",
     },
@@ -293,7 +294,7 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "negation": "nu",
         "together": "împreună",
         "friend": "prieten+ coleg",
-        "wish": "preferinț+",
+        "preference": "preferinț+",
         "with": "cu cine",
     },
     "Turkish": {
@@ -301,7 +302,7 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "negation": "değil",
         "together": "birlikte",
         "friend": "arkadaş arkadaşı arkadaşlar+",
-        "wish": "tercih+ istediğ+",
+        "preference": "tercih+ istediğ+",
         "with": "ile kiminle",
     },
     "Russian and Ukrainian": {
@@ -310,7 +311,7 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "doubt": "меньше менее",
         "together": "вместе разом",
         "friend": "друг друга друзья друзі подруг+ одноклассник+ напарник+",
-        "wish": "выбор вибір пожелани+ побажання хочу хоче+ хотел+",
+        "preference": "выбор вибір пожелани+ побажання хочу хоче+ хотел+",
         "with": "с з кем ким",
         "place": "класс+ клас+ групп+ команд+",
         "filler": "в ты вы я бы быть бути учиться работать сидеть одном лучш+ имя",
@@ -320,7 +321,7 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "negation": "όχι δεν μην",
         "together": "μαζί",
         "friend": "φίλ+",
-        "wish": "επιλογή προτίμηση",
+        "preference": "επιλογή προτίμηση",
         "with": "με",
     },
     "Arabic and Hebrew": {
@@ -334,7 +335,7 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "negation": "ない 不可",
         "together": "一緒",
         "friend": "友達 友だち 友人 仲良し",
-        "wish": "希望 なりたい したい",
+        "preference": "希望 なりたい したい",
         "with": "同じ",
         "place": "クラス 班",
         "filler": "に の と を 人 子 第 なりたく したく 児童 生徒",
@@ -345,7 +346,7 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "together": "一起",
         "must": "必须 必須",
         "friend": "朋友 好友 队友 隊友 伙伴",
-        "wish": "想 选择 選擇 喜欢 喜歡",
+        "preference": "想 选择 選擇 喜欢 喜歡",
         "with": "同班 同组 同組 和 与 與 跟 谁 誰",
         "filler": "的 要 能 你 好 在 同学 同學",
     },
@@ -354,7 +355,7 @@ LANGUAGES: dict[str, dict[Meaning, str]] = {
         "negation": "않 안",
         "together": "함께",
         "friend": "친구",
-        "wish": "희망 싶은",
+        "preference": "희망 싶은",
         "filler": "같은 반 하고 되고 친한",
     },
 }

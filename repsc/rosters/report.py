@@ -102,7 +102,7 @@ def reading_lines(roster: Roster) -> list[str]:
 
 
 def reading_warnings(roster: Roster) -> list[RepscWarning]:
-    """A wish or a rule that is lost is worth a warning of its own."""
+    """A choice or a rule that is lost is worth a warning of its own."""
     remedy = f"To correct a column, set role to COLUMN=ROLE ({', '.join(_MEANINGS)})."
     warnings = [RepscWarning(READING_CODE, " ".join([*reading_lines(roster), remedy]))]
     for column in (column for column in roster.columns if column.is_unclear):

@@ -45,7 +45,7 @@ class Section:
 
 
 def request_for(roster: Roster, k: int | None) -> tuple[dict[str, Any], list[RepscWarning]]:
-    """Without `k` or a team size it lacks the number of classes. The warnings name the wishes that rules overrule."""
+    """Without `k` or a team size it lacks the number of classes. The warnings name the choices that rules overrule."""
     components = _find_components(roster)
     bound = _fixed_components(roster, components)
     sections, warnings = _find_sections(roster, components)

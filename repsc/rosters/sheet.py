@@ -162,7 +162,7 @@ def _repeats(header: Row, row: Row) -> bool:
 
 
 def _under(above: list[str], header: list[str]) -> list[str]:
-    """With "Not with" above it, "1st choice" is no wish. What stands above the first column heads the whole sheet.
+    """With "Not with" above it, "1st choice" is no choice. What stands above the first column heads the whole sheet.
 
     Other words above a title, such as a date, count only where it needs them to be told from its like.
     """

@@ -90,7 +90,7 @@ def _choose_edge_columns(table: Table, hints: Hints) -> list[int]:
     _refuse_oblong_matrix(table)
     ends = column_names.named_ends(table.header)
     if ends and not (len(table.used_columns()) > 3 and _are_dates(table.sampled(ends[0]))):
-        _refuse_twins(table, ends)
+        _refuse_repeated_titles(table, ends)
         named = _named_weight(table, ends)
         columns = [*ends, *(named or _only_other_numbers(table, ends))]
         is_guess = columns[2:] != named
@@ -132,11 +132,11 @@ def _refuse_oblong_matrix(table: Table) -> None:
         raise _unclear(table, "it looks like a matrix whose rows and columns have different labels")
 
 
-def _refuse_twins(table: Table, ends: tuple[int, int]) -> None:
+def _refuse_repeated_titles(table: Table, ends: tuple[int, int]) -> None:
     names = [fold(name) for name in table.header]
     for end in ends:
-        twins = [column for column, name in enumerate(names) if name == names[end]]
-        if any(table.sampled(twin) != table.sampled(end) for twin in twins):
+        same_title = [column for column, name in enumerate(names) if name == names[end]]
+        if any(table.sampled(column) != table.sampled(end) for column in same_title):
             raise RepscError(f"The header has {quote(table.name(end))} more than once. {_REMEDY}")
 
 

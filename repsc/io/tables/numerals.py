@@ -150,7 +150,7 @@ class Weights:
                 break
             values[index], styles[index] = numeral
         unreadable = (styles == NOT_PLAIN) | np.isinf(values)
-        # Negative weights may be meant, and then the other fault is the one to mend.
+        # Negative weights may be meant, and then the other fault is the one to repair.
         if (bad := unreadable if unreadable.any() else values < self._least).any():
             line, cell = cells.locate(picks[bad.argmax()])
             fault = f"Line {line:,} has the weight {quote(cell)}"

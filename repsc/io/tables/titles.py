@@ -1,7 +1,7 @@
 """What a column's title, or a form's question, says of its cells. Values decide wherever they can.
 
-A wish is the reading that does most harm when it is wrong, and there is no end to the ways of saying "not". So a title
-is a wish only if every word of it is known, and none of them could turn it round.
+A choice is the reading that does most harm when it is wrong, and there is no end to the ways of saying "not". So a
+title is a choice only if every word of it is known, and none of them could turn it round.
 """
 
 import re
@@ -21,7 +21,7 @@ _UNSPACED = "\u1100"  # from here on, scripts have no spaces between words or gl
 
 _UNKNOWN = None
 _AGAINST = {"apart", "negation", "doubt"}
-_FOR = {"together", "friend", "wish", "with"}
+_FOR = {"together", "friend", "preference", "with"}
 
 
 def spaced_words(title: str) -> str:
@@ -50,7 +50,7 @@ def tie_of(title: str) -> Tie | None:
         return "apart" if is_about_company and not spaced_words(main).endswith(" no") else None
     if not found & _FOR or any(map(_raises_doubt, asides)):
         return None
-    if "must" in found or ("together" in found and not found & {"friend", "wish"}):
+    if "must" in found or ("together" in found and not found & {"friend", "preference"}):
         return "together"
     return None if spaced_words(main) in ("who", "whom", "whose") else "choice"
 
@@ -68,14 +68,14 @@ def is_of_the_past(title: str) -> bool:
 
 def only_ranks(title: str) -> bool:
     """Whether it is like "2" or "1st choice", whose meaning a heading above it would settle."""
-    return set(_meanings(title)) <= {"filler", "wish", "friend"}
+    return set(_meanings(title)) <= {"filler", "preference", "friend"}
 
 
 def contradicts(before: str, after: str, tie: Tie) -> bool:
     """Whether the words around a name in a cell may mean the opposite of its column's title."""
     leading = set(_meanings(before))
     if tie == "apart":
-        return bool(leading & {"together", "must", "friend", "wish"}) and _AGAINST.isdisjoint(leading)
+        return bool(leading & {"together", "must", "friend", "preference"}) and _AGAINST.isdisjoint(leading)
     return _UNKNOWN in leading or not _AGAINST.isdisjoint([*leading, *_meanings(after)])
 
 
@@ -118,7 +118,7 @@ def _meaning_pattern(meaning: Meaning) -> re.Pattern[str]:
 def is_about_others(title: str) -> bool:
     """Whether its cells would name other people on the sheet, even if it is not clear what for."""
     found = set(_meanings(_without_asides(title)))
-    return bool(tie_of(title) or found & {"apart", "together", "friend", "wish"}) or is_about(title, "relative")
+    return bool(tie_of(title) or found & {"apart", "together", "friend", "preference"}) or is_about(title, "relative")
 
 
 def is_about(title: str, topic: Topic) -> bool:
