@@ -66,7 +66,7 @@ def test_a_title_over_several_columns_is_the_title_of_each(top, ranges):
     assert conversion.roster.people == NAMES
 
 
-def test_a_choice_under_a_heading_that_is_not_known_is_no_wish():
+def test_a_choice_under_a_heading_that_is_not_known_is_no_choice():
     top = [["", "", "Friends", "", "Qwxz"], ["Name", "Gender", *["Choice 1", "Choice 2"] * 2]]
     assert roles_of(convert(as_csv([*top, *TIES])))[2:] == ["choice", "choice", "ignore", "ignore"]
 

@@ -71,7 +71,7 @@ def test_what_is_not_applied_as_written_is_in_the_report(title, cell, meant, lis
 
 
 @pytest.mark.parametrize("cell", ["not Maya Hall", "anyone but Maya Hall", "Maya Hall (never again)"])
-def test_a_name_that_is_refused_is_no_wish(cell):
+def test_a_name_that_is_refused_is_no_choice(cell):
     assert with_cells("Friend", cell, "Ben Fox (neighbour)", "Cai Xu").choices == {
         "Dev Rao": ["Cai Xu"],
         "Fay Orr": ["Ben Fox"],

@@ -56,7 +56,7 @@ def test_a_number_of_classes_is_shared_among_the_sections():
     assert sizes_by_section(solved(convert(course(Mon=20, Tue=8), *ROLES, k=3))) == {"Mon": [10, 10], "Tue": [8]}
 
 
-def test_wishes_yield_to_sections_and_an_empty_cell_follows_a_friend():
+def test_choices_yield_to_sections_and_an_empty_cell_follows_a_friend():
     cells = [("Mon0", "Friend", "Tue0"), ("Mon1", "Keep with", "Tue1"), ("Mon4", "Lab", ""), ("Mon4", "Friend", "Tue2")]
     conversion = convert(course(cells, Mon=5, Tue=3, Fri=1), *ROLES, size=4)
     assert conversion.request["near"] == [{"nodes": ["Mon4"], "any_of": ["Tue2"]}]

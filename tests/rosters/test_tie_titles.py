@@ -6,7 +6,7 @@ import pytest
 
 from repsc.io.tables.titles import tie_of
 
-WISHES = """
+CHOICES = """
 Friend 1|Friend No. 2|With 1|Best friends|Buddy|1st choice|Preferred teammates|Works well with|Wants to be with
 Who would you most like to work with?|Please list up to 3 students you would like to be on a team with
 Name at least one friend|Friends (comma separated)|Partner request (optional)|Friend (first and last name)
@@ -38,8 +38,8 @@ Name two classmates. You will be put in different teams|Con quién menos te gust
 
 @pytest.mark.parametrize(
     ("titles", "tie"),
-    [(WISHES, "choice"), (RIVALS, "apart"), (PAIRS, "together"), (DOUBTFUL, None)],
-    ids=["wishes", "rivals", "pairs", "doubtful"],
+    [(CHOICES, "choice"), (RIVALS, "apart"), (PAIRS, "together"), (DOUBTFUL, None)],
+    ids=["choices", "rivals", "pairs", "doubtful"],
 )
 def test_a_title_is_understood_or_left_alone(titles, tie):
     found = {title: tie_of(title) for line in titles.strip().splitlines() for title in line.split("|")}
@@ -47,6 +47,6 @@ def test_a_title_is_understood_or_left_alone(titles, tie):
 
 
 @pytest.mark.parametrize("word", ["blorp", "not", "nie", "least", "zonder"])
-def test_no_wish_survives_a_word_that_is_unknown_or_against_it(word):
-    titles = WISHES.strip().replace("\n", "|").split("|")
+def test_no_choice_survives_a_word_that_is_unknown_or_against_it(word):
+    titles = CHOICES.strip().replace("\n", "|").split("|")
     assert [title for title in titles if "choice" in (tie_of(f"{word} {title}"), tie_of(f"{title} ({word})"))] == []
