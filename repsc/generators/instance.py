@@ -28,16 +28,8 @@ class Instance:
 
     def request(self, **options: Any) -> dict[str, Any]:
         """The body of a POST /jobs."""
-        graphs = {
-            "graph": graph_document(self.graph),
-            "representation": graph_document(self.representation, list_nodes=False),
-        }
-        return graphs | self.options | options
-
-
-def numbered(count: int) -> list[str]:
-    """The names 0 to count - 1. They are in canonical order, so a node's name is its index."""
-    return list(map(str, range(count)))
+        graph, representation = graph_document(self.graph), graph_document(self.representation, list_nodes=False)
+        return {"graph": graph, "representation": representation} | self.options | options
 
 
 def groups_by_label(labels: np.ndarray, names: Sequence[str]) -> dict[str, np.ndarray]:

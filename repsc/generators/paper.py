@@ -5,8 +5,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from repsc.errors import RepscError
-from repsc.generators.instance import Instance, Seed, numbered
+from repsc.generators.instance import Instance, Seed
 from repsc.graphs.graph import Graph
+from repsc.io.builder import numbered
 
 
 def regular_rsbm(n: int, k: int, d: int, *, seed: int = 0) -> Instance:
@@ -60,12 +61,12 @@ def regular_representation(n: int, k: int, d: int, *, seed: Seed = 0) -> tuple[G
     related[size // 2] |= share % 2 == 0
     labels, seats = np.divmod(np.random.default_rng(seed).permutation(n).astype(np.int32), size)
     sources, targets = np.triu(related[np.subtract.outer(seats, seats)], 1).nonzero()
-    return Graph.build(numbered(n), sources, targets), labels
+    return Graph.build(numbered(0, n), sources, targets), labels
 
 
 def sbm_representation(blocks: np.ndarray, *, inside: float = 0.8, outside: float = 0.2, seed: Seed = 0) -> Graph:
     """An R that links nodes of one block with chance `inside`, and others with chance `outside`."""
-    return _draw(numbered(len(blocks)), np.where(np.equal.outer(blocks, blocks), inside, outside), seed)
+    return _draw(numbered(0, len(blocks)), np.where(np.equal.outer(blocks, blocks), inside, outside), seed)
 
 
 def _draw(nodes: Sequence[str], chances: np.ndarray, seed: Seed) -> Graph:

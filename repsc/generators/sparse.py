@@ -8,8 +8,9 @@ from dataclasses import replace
 import numpy as np
 
 from repsc.errors import RepscError
-from repsc.generators.instance import Instance, Seed, groups_by_label, numbered
+from repsc.generators.instance import Instance, Seed, groups_by_label
 from repsc.graphs.graph import Graph
+from repsc.io.builder import numbered
 
 # The chance that an edge is drawn within its first node's group, and within its cluster.
 _GROUP_PULL = 0.7
@@ -40,7 +41,7 @@ def _pulled(own: np.ndarray, choices: int, pull: float, rng: np.random.Generator
 
 
 def unweighted(n: int, sources: np.ndarray, targets: np.ndarray) -> Graph:
-    graph = Graph.build(numbered(n), sources, targets)
+    graph = Graph.build(numbered(0, n), sources, targets)
     return replace(graph, weights=np.ones(graph.edge_count))
 
 

@@ -12,6 +12,7 @@ _SHARES = {
 }
 _CIRCLE_SIZE = 5
 _FRIENDS_NAMED = 4
+_TITLES = ("Name", "Gender", "Old class", "Reading", "Support", "Friend 1", "Friend 2", "Friend 3", "Keep apart from")
 # Girls' and boys' names alternate.
 _FIRST_NAMES = (
     "Ada Ben Chloé Dev Eva Finn Grace Hugo Inès Jonas Kira Leo Maya Noah Olga Pablo Quinn Ravi Sara Theo Uma Victor "
@@ -59,21 +60,10 @@ def class_roster(n: int = 90, *, seed: int = 0) -> list[list[str]]:
     friends = np.argsort(-liking, axis=1)[:, :3]
     reading = rng.normal(95 + 6 * old, 12).round().astype(int)
     support = rng.random(n) < 0.13
-    header = [
-        "Name",
-        "Gender",
-        "Old class",
-        "Reading",
-        "Support",
-        "Friend 1",
-        "Friend 2",
-        "Friend 3",
-        "Keep apart from",
-    ]
     rows = [
         [names[i], "FM"[gender[i]], f"4{'ABC'[old[i]]}", str(reading[i]), "yes" * int(support[i])]
         + [names[friend] for friend in friends[i]]
         + [names[liking[i].argsort()[1]] if i % 30 == 7 else ""]
         for i in range(n)
     ]
-    return [header, *sorted(rows)]
+    return [list(_TITLES), *sorted(rows)]

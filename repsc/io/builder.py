@@ -19,6 +19,7 @@ def joined(pieces: list[np.ndarray], dtype: type = np.int32) -> np.ndarray:
 
 
 def numbered(first: int, count: int) -> list[str]:
+    """Numbers as names. They are in canonical order, so from 0 a node's name is its index."""
     return list(map(str, range(first, first + count)))
 
 
