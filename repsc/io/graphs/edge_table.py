@@ -200,8 +200,15 @@ def _by_position(table: Table, columns: list[int], weight: list[int]) -> list[in
     is_optional = is_optional and (may_be_halves or len(cells[rest[0]]) == 1 or any(map(is_number, cells[rest[0]])))
     numeric = [column for column in rest if is_optional or is_numeric(cells[column], 0.5)]
     texts = [cells[column] for column in rest if column not in numeric]
-    if rest and (doubt := _doubt_about_ends(cells[source], cells[target], texts)):
-        raise _refusal(table, doubt)
+    sources, targets = cells[source], cells[target]
+    if rest and (_are_times(sources) != _are_times(targets) or _are_dates(sources) != _are_dates(targets)):
+        raise _refusal(table, "one of the first two holds times")
+    if rest and _are_measures(sources) != _are_measures(targets):
+        raise _refusal(table, "one of the first two holds fractions")
+    if any(not set(text).isdisjoint(sources + targets) for text in texts):
+        raise _refusal(table, "more than two hold the same ids")
+    if texts and set(sources).isdisjoint(targets) and not (is_numeric(sources) and is_numeric(targets)):
+        raise _refusal(table, "more than two could hold ids")
     is_ragged = len({len(row.cells) for row in table.body}) > 1
     if texts and is_ragged and may_be_halves and table.sample.dialect.delimiter == " ":
         raise _refusal(table, "the rows differ in length")
@@ -209,30 +216,13 @@ def _by_position(table: Table, columns: list[int], weight: list[int]) -> list[in
         return [source, target, *weight]
     if len(numeric) > 1:
         raise _refusal(table, "more than three could be ids or weights")
-    if doubt := _doubt_about_weight(cells[source], cells[target], cells[numeric[0]]):
-        raise _refusal(table, doubt)
-    return [source, target, *numeric]
-
-
-def _doubt_about_ends(sources: list[str], targets: list[str], texts: list[list[str]]) -> str | None:
-    if _are_times(sources) != _are_times(targets) or _are_dates(sources) != _are_dates(targets):
-        return "one of the first two holds times"
-    if _are_measures(sources) != _are_measures(targets):
-        return "one of the first two holds fractions"
-    if any(not set(cells).isdisjoint(sources + targets) for cells in texts):
-        return "more than two hold the same ids"
-    if texts and set(sources).isdisjoint(targets) and not (is_numeric(sources) and is_numeric(targets)):
-        return "more than two could hold ids"
-    return None
-
-
-def _doubt_about_weight(sources: list[str], targets: list[str], weights: list[str]) -> str | None:
+    weights = cells[numeric[0]]
     if _are_times(weights):
-        return "the third holds times"
+        raise _refusal(table, "the third holds times")
     is_path = sources[1:] == targets[:-1]
     if len(sources) > 9 and is_row_count(sources) and not is_path and len(set(targets) & set(weights)) > 2:
-        return "the first may number the rows"
-    return None
+        raise _refusal(table, "the first may number the rows")
+    return [source, target, *numeric]
 
 
 def _are_times(cells: list[str]) -> bool:

@@ -13,11 +13,11 @@ from repsc.io.lexicon import fold
 from repsc.io.limits import Limits
 from repsc.io.tables import column_names
 from repsc.io.tables.cells import Cells, scan
-from repsc.io.tables.column_names import SPELLINGS, name_columns, spelled
 from repsc.io.tables.ids import Interner, finished_names, undecorated
 from repsc.io.tables.sample import distinct_share, is_numeric, is_row_count
 from repsc.io.tables.table import Table
 
+_SPELLINGS = ("{0} {1}", "{1} {0}", "{1}, {0}", "{1},{0}", "{1}{0}")  # of a first and a last name
 _MOST_COLUMNS = 1000
 _NEARLY_UNIQUE = 0.75  # the share of distinct ids, which allows for namesakes
 _MISSING = ("NA", "N/A", "#N/A", "n/a", "NaN", "nan", "NULL", "null", "None", "-", "?")
@@ -27,11 +27,11 @@ class _NodeColumn(NamedTuple):
     """One column of ids, or those of the first and last names with the way to join them, or none."""
 
     columns: tuple[int, ...]
-    spelling: str = SPELLINGS[0]
+    spelling: str = _SPELLINGS[0]
     first: int = 0  # without a column, the rows are numbered from this
 
     def name(self, cells: list[str]) -> str:
-        return cells[0] if len(cells) == 1 else spelled(self.spelling, *cells)
+        return self.spelling.format(*cells) if len(cells) == 2 and all(cells) else "".join(cells)
 
     def sampled(self, table: Table) -> set[str]:
         return {self.name(list(map(row.cell, self.columns))) for row in table.body} - {""}
@@ -82,7 +82,7 @@ def _choose_group_columns(table: Table, hints: Hints, known_nodes: Collection[st
 
 def _guessed(table: Table, columns: list[int], known_nodes: Collection[str]) -> tuple[_NodeColumn, list[int]]:
     named = column_names.node_column(table.header)
-    parts = name_columns(table.header) or ()
+    parts = column_names.name_columns(table.header) or ()
     by_header = _first_candidate(table, columns) if named is None else named
     node = _NodeColumn((_most_distinct(table, columns, by_header, is_named=named is not None),))
     if parts and node.columns[0] in parts:
@@ -148,7 +148,7 @@ def _most_shared(
     if ids <= known:
         return likeliest
     candidates = [likeliest, *(_NodeColumn((column,)) for column in columns)]
-    candidates += [_NodeColumn(parts, spelling) for spelling in SPELLINGS] if parts else []
+    candidates += [_NodeColumn(parts, spelling) for spelling in _SPELLINGS] if parts else []
 
     def shared(candidate: _NodeColumn) -> int:
         found = candidate.sampled(table)

@@ -7,7 +7,6 @@ from repsc.io import lexicon
 from repsc.io.lexicon import fold
 from repsc.io.tables.titles import is_about_others
 
-SPELLINGS = ("{0} {1}", "{1} {0}", "{1}, {0}", "{1},{0}", "{1}{0}")  # of a first and a last name
 _MOST_NAMES = 200
 _QUALIFIERS = (lexicon.ID, lexicon.NODE, lexicon.NAME, lexicon.MEMBER | lexicon.ADDRESS)
 _ANY_QUALIFIER = frozenset().union(*_QUALIFIERS)
@@ -157,7 +156,3 @@ def name_columns(header: list[str]) -> tuple[int, int] | None:
 def columns_called(header: list[str], name_part: frozenset[str]) -> list[int]:
     keys = ("".join(word for word in words_of(name) if word not in lexicon.NAME_FILLERS) for name in header)
     return [column for column, key in enumerate(keys) if key in name_part]
-
-
-def spelled(spelling: str, first: str, last: str) -> str:
-    return spelling.format(first, last) if first and last else first or last

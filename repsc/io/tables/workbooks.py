@@ -106,11 +106,8 @@ def _open_cell(cell: re.Match[bytes]) -> bytes:
     """A rounded fraction or a date may be shown as 007 too, and keeps its value."""
     tag, shown = cell.groups()
     value = dict(_ATTRIBUTE.findall(tag)).get(b"office:value", b"")
-    if shown.isdigit() and shown.lstrip(b"0") != value.removesuffix(b".0").lstrip(b"0"):
-        return cell[0]
-    if not shown.isdigit() and b'"error"' not in tag:
-        return cell[0]
-    return _OPEN_VALUE.sub(b"", tag) + b' office:value-type="string">'
+    is_text = shown.lstrip(b"0") == value.removesuffix(b".0").lstrip(b"0") if shown.isdigit() else b'"error"' in tag
+    return _OPEN_VALUE.sub(b"", tag) + b' office:value-type="string">' if is_text else cell[0]
 
 
 class SheetText(NamedTuple):
@@ -131,12 +128,11 @@ def ranked_sheets(file: OpenedFile, hints: Hints, limits: Limits) -> list[SheetT
         raise RepscError("The workbook has no sheet with cells.")
     if not sheets:
         raise RepscError(f"sheet is {quote(hints.sheet)}; use one of {quote_some(titles, 12)}, or a number from 1.")
+    header = True if file.format == "parquet" and hints.header is None else hints.header
     found = []
     for summary, text in sorted(sheets, key=lambda sheet: _sheet_score(sheet[0], hints), reverse=True):
         decimal = "." if _THREE_DECIMALS.search(text) else hints.decimal  # a number's point never marks thousands
-        as_csv = hints.model_copy(update={"delimiter": ",", "decimal": decimal})
-        if file.format == "parquet" and hints.header is None:
-            as_csv = as_csv.model_copy(update={"header": True})
+        as_csv = hints.model_copy(update={"delimiter": ",", "decimal": decimal, "header": header})
         others = [title for title in titles if title != summary.title]
         detail = f"Read the sheet {quote(summary.title)} and not {quote_some(others)}. To choose another, set sheet."
         left = [RepscWarning("ignored-sheets", detail)] if others and hints.sheet is None else []
