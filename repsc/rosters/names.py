@@ -3,7 +3,7 @@
 import difflib
 import re
 import unicodedata
-from collections import defaultdict
+from collections import defaultdict, deque
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -63,12 +63,8 @@ class Directory:
         self._known: dict[str, list[int]] = {}
         self._searches = 0
         for person, (name, words) in enumerate(zip(names, self._words, strict=True)):
-            keys: set[str | tuple[str, ...]] = {
-                _exact(name.whole),
-                tuple(sorted(words)),
-                ("".join(words),),
-                ("".join(words[1:] + words[:1]),),
-            }
+            keys: set[str | tuple[str, ...]] = {_exact(name.whole), tuple(sorted(words))}
+            keys |= {("".join(words),), ("".join(words[1:] + words[:1]),)}
             for alias in filter(None, (*name.aliases, name.whole.lower().translate(_SPELLED_OUT))):
                 keys |= {_exact(alias), tuple(_words(alias))}
             for key in keys - {(), ("",)}:
@@ -138,17 +134,15 @@ class Directory:
         item = item.strip()
         if is_nobody(item) or ("," not in item and self.in_full(item)):
             return [Mention(item, self.in_full(item))]
-        parts = [part.strip() for part in _CONJUNCTION.split(item) if part.strip()]
+        parts = deque(part.strip() for part in _CONJUNCTION.split(item) if part.strip())
         found: list[Mention] = []
-        place = 0
-        while place < len(parts):
-            pair = parts[place : place + 2]
-            if len(pair) == 2 and (joined := self._as_one_name(*pair)):
+        while parts:
+            part = parts.popleft()
+            if parts and (joined := self._as_one_name(part, parts[0])):
                 found.append(joined)
-                place += 2
+                parts.popleft()
             else:
-                found += self._single(parts[place])
-                place += 1
+                found += self._single(part)
         return found
 
     def _single(self, text: str) -> list[Mention]:

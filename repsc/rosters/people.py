@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from repsc.errors import RepscWarning, quote, quote_some
+from repsc.errors import RepscError, RepscWarning, TooLargeError, quote, quote_some
 from repsc.io import lexicon
 from repsc.io.builder import counted
 from repsc.io.tables.cells import Row
@@ -13,8 +13,10 @@ from repsc.io.tables.column_names import columns_called, name_columns, words_of
 from repsc.io.tables.numerals import is_number
 from repsc.io.tables.titles import is_about, is_about_others, is_category
 from repsc.rosters import values
-from repsc.rosters.sheet import Sheet
+from repsc.rosters.model import Role
+from repsc.rosters.sheet import Sheet, without_names
 
+_MOST_PEOPLE = 200_000
 _MOST_WORDS_IN_A_NAME = 6
 _PARTICLES = re.compile(r"((van|von|vom|zu|de[lnr]?|te[nr]?|d[aiou]s?|l[ae]|het|in|op|'t|v\.?d\.?)( |$))+")
 # The share of a column's cells that differ. First names alone repeat, so a title that says "name" excuses more.
@@ -28,12 +30,12 @@ class Name(NamedTuple):
     aliases: tuple[str, ...] = ()  # such as a student number or an e-mail address
 
 
-def guess_name_columns(sheet: Sheet, taken: Collection[int] = ()) -> list[int]:
+def _guess_name_columns(sheet: Sheet, taken: Collection[int]) -> list[int]:
     """One column, or several for the parts of a name, or none. Names come before numbers."""
     free = [column for column in range(len(sheet.titles)) if column not in taken]
     complete = [column for column in free if values.mostly([bool(cell) for cell in sheet.columns[column]], 0.6)]
     if pair := _titled_pair(sheet, complete):
-        return _with_other_parts(sheet, pair, free)
+        return _with_other_parts(sheet, pair, free) if len(pair) == 2 else pair
     own = [column for column in complete if not is_about_others(sheet.titles[column])]
     keys = [column for column in _key_columns(sheet) if column in own]
     wordy = [column for column in own if column not in keys and _could_be_names(sheet, column)]
@@ -67,9 +69,9 @@ def _key_columns(sheet: Sheet) -> list[int]:
     ]
 
 
-def in_spoken_order(sheet: Sheet, columns: list[int]) -> list[int]:
+def _in_spoken_order(sheet: Sheet, columns: list[int]) -> list[int]:
     """A part under a title that is not known comes after the first name."""
-    known = [columns[place] for place in _name_parts([sheet.titles[column] for column in columns])]
+    known = _name_parts(sheet, columns)
     return [*known[:1], *(column for column in columns if column not in known), *known[1:]]
 
 
@@ -86,14 +88,15 @@ def _names_of(sheet: Sheet, columns: list[int]) -> list[Name]:
     return names
 
 
-def _name_parts(header: list[str]) -> list[int]:
-    """The columns of a name in the order in which it is spoken, or none unless the header has a first and a last."""
+def _name_parts(sheet: Sheet, columns: list[int]) -> list[int]:
+    """The columns of a name in the order in which it is spoken, or none unless their titles have a first and a last."""
+    header = [sheet.titles[column] for column in columns]
     if not (pair := name_columns(header)):
         return []
     middle = columns_called(header, lexicon.MIDDLE_NAME)
     particle = columns_called(header, lexicon.NAME_PARTICLE)
     second_last = columns_called(header, lexicon.SECOND_LAST_NAME)
-    return [pair[0], *middle, *particle, pair[1], *second_last]
+    return [columns[place] for place in (pair[0], *middle, *particle, pair[1], *second_last)]
 
 
 def _titled_pair(sheet: Sheet, columns: list[int]) -> list[int]:
@@ -111,17 +114,14 @@ def _titled_pair(sheet: Sheet, columns: list[int]) -> list[int]:
 
 def _with_other_parts(sheet: Sheet, pair: list[int], free: list[int]) -> list[int]:
     """Middle names and the like go by their titles, and a "van der" beside the name by its cells."""
-    if len(pair) == 1:
-        return pair
     others = [column for column in free if column not in pair and values.filled(sheet.columns[column])]
-    titles = [sheet.titles[column] for column in pair + others]
-    parts = {(pair + others)[place] for place in _name_parts(titles)}
+    parts = set(_name_parts(sheet, pair + others))
     for column in others:
         is_beside = min(pair) - 1 <= column <= max(pair) + 1
         cells = values.filled(sheet.columns[column])
         if is_beside and any("v" in cell for cell in cells) and all(map(_PARTICLES.fullmatch, cells)):
             parts.add(column)
-    return in_spoken_order(sheet, sorted(parts))
+    return _in_spoken_order(sheet, sorted(parts))
 
 
 def _could_be_names(sheet: Sheet, column: int) -> bool:
@@ -159,7 +159,11 @@ class People(NamedTuple):
     warnings: list[RepscWarning]
 
 
-def find_people(sheet: Sheet, name_columns: list[int]) -> People:
+def find_people(sheet: Sheet, given: dict[int, Role]) -> People:
+    named = sorted(column for column, role in given.items() if role == "name")
+    name_columns = _in_spoken_order(sheet, named) if named else _guess_name_columns(sheet, taken=given)
+    if not name_columns:
+        raise RepscError(without_names(sheet.titles))
     names = _names_of(sheet, name_columns)
     rows_named: dict[str, list[int]] = defaultdict(list)
     others = _rows_of_no_one(sheet, name_columns, [name.whole for name in names])
@@ -168,6 +172,10 @@ def find_people(sheet: Sheet, name_columns: list[int]) -> People:
             rows_named[name.whole.casefold()].append(row)
     rows_of = sorted(_rows_by_person(sheet, name_columns, rows_named))
     kept = [rows[-1] for rows in rows_of]
+    if not kept:
+        raise RepscError(f"No row has a name under {quote(sheet.titles[name_columns[0]])}; set role to COLUMN=name.")
+    if len(kept) > _MOST_PEOPLE:
+        raise TooLargeError(f"The roster has {len(kept):,} people, and the limit is {_MOST_PEOPLE:,}. Split it.")
     ids = _distinct([names[row].whole for row in kept])
     of_row = {row: person for person, rows in zip(ids, rows_of, strict=True) for row in rows}
     warnings = []

@@ -1,26 +1,25 @@
 """Reads a table with a row per person into a roster and its request."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from dataclasses import dataclass
 
 from repsc.contract.conversion import Conversion
-from repsc.errors import InfeasibleError, RepscError, RepscWarning, TooLargeError, quote, quote_some
+from repsc.errors import InfeasibleError, RepscError, RepscWarning, quote, quote_some
 from repsc.io.hints import Hints
 from repsc.io.limits import Limits
 from repsc.io.opening import OpenedFile
 from repsc.io.tables.titles import is_about
 from repsc.rosters import values
-from repsc.rosters.model import Role, Roster, RosterColumn
+from repsc.rosters.model import Roster, RosterColumn
 from repsc.rosters.names import Directory
-from repsc.rosters.people import People, find_people, guess_name_columns, in_spoken_order
+from repsc.rosters.people import People, find_people
 from repsc.rosters.report import reading_warnings
 from repsc.rosters.request import CONFLICT_CODES, request_for
 from repsc.rosters.roles import given_roles, guess_column
-from repsc.rosters.sheet import Sheet, read_rows, without_names
+from repsc.rosters.sheet import Sheet, read_rows
 from repsc.rosters.ties import Ties
 from repsc.rosters.workbook import Layout
-
-_MOST_PEOPLE = 200_000
 
 
 @dataclass(frozen=True)
@@ -41,7 +40,7 @@ def read_roster(
             raise RepscError(f"{name} is {value}: it should be 1 or more.")
     sheet = Sheet.of(table)
     given = given_roles(roles, sheet.titles)
-    people = _find_people(sheet, given)
+    people = find_people(sheet, given)
     directory = Directory(people.names)
     given |= dict.fromkeys(people.name_columns, "name")
     has_teams = "new team" in map(values.plain, sheet.titles)
@@ -51,15 +50,34 @@ def read_roster(
         else guess_column(number, title, cells, directory, for_teams=has_teams or size is not None)
         for number, (title, cells) in enumerate(zip(sheet.titles, people.sheet.columns, strict=True), 1)
     ]
-    previous = _class_numbers(people, [column.number - 1 for column in columns if column.role == "previous"])
+    having = defaultdict(list)
+    for index, column in enumerate(columns):
+        having[column.role].append(index)
+    previous = _class_numbers(people, having["previous"])
     if k is None and size is None:
         k = max(previous.values(), default=None)
     if k and has_teams:
         size = max(round(len(people.ids) / k), 1)
     ties = Ties(people, directory, classes=k or (size and len(people.ids) // size))
-    roster, warnings = _read_cells(table.sheet, people, ties, columns, previous, size)
+    warnings = table.warnings + people.warnings
+    roster = Roster(
+        sheet=table.sheet,
+        columns=columns,
+        people=people.ids,
+        left_out=[name for name, _ in people.left_out if name],
+        groups={sheet.titles[column]: _groups(people, column) for column in having["group"]},
+        numbers={sheet.titles[column]: _numbers(people, column, warnings) for column in having["number"]},
+        apart=ties.rules(having["apart"], "apart"),
+        together=ties.rules(having["together"], "together"),
+        choices=ties.choices(having["choice"]),
+        doubts=ties.doubts,
+        alike={sheet.titles[column]: _alike(people, column) for column in having["alike"]},
+        fixed=_class_numbers(people, having["class"]),
+        previous=previous,
+        team_size=size,
+    )
     request, conflicts = request_for(roster, k)
-    warnings = reading_warnings(roster) + table.warnings + warnings + conflicts
+    warnings = reading_warnings(roster) + warnings + ties.warnings() + conflicts
     return RosterConversion("roster", request, warnings, roster, Layout(file, table, people.by_line))
 
 
@@ -69,53 +87,6 @@ def reread_roster(roster: Roster, warnings: list[RepscWarning], *, k: int | None
     request, conflicts = request_for(roster, k if k or size else max(roster.previous.values(), default=None))
     kept = [warning for warning in warnings if warning.code not in CONFLICT_CODES]
     return RosterConversion("roster", request, kept + conflicts, roster, None)
-
-
-def _find_people(sheet: Sheet, given: dict[int, Role]) -> People:
-    named = sorted(column for column, role in given.items() if role == "name")
-    name_columns = in_spoken_order(sheet, named) if named else guess_name_columns(sheet, taken=given)
-    if not name_columns:
-        raise RepscError(without_names(sheet.titles))
-    people = find_people(sheet, name_columns)
-    if not people.ids:
-        raise RepscError(f"No row has a name under {quote(sheet.titles[name_columns[0]])}; set role to COLUMN=name.")
-    if len(people.ids) > _MOST_PEOPLE:
-        raise TooLargeError(f"The roster has {len(people.ids):,} people, and the limit is {_MOST_PEOPLE:,}. Split it.")
-    return people
-
-
-def _read_cells(
-    sheet_name: str | None,
-    people: People,
-    ties: Ties,
-    columns: list[RosterColumn],
-    previous: dict[str, int],
-    size: int | None,
-) -> tuple[Roster, list[RepscWarning]]:
-    """Reads each column as its role says."""
-
-    def having(role: Role) -> list[int]:
-        return [column.number - 1 for column in columns if column.role == role]
-
-    titles = people.sheet.titles
-    warnings = list(people.warnings)
-    roster = Roster(
-        sheet=sheet_name,
-        columns=columns,
-        people=people.ids,
-        left_out=[name for name, _ in people.left_out if name],
-        groups={titles[column]: _groups(people, column) for column in having("group")},
-        numbers={titles[column]: _numbers(people, column, warnings) for column in having("number")},
-        apart=ties.rules(having("apart"), "apart"),
-        together=ties.rules(having("together"), "together"),
-        choices=ties.choices(having("choice")),
-        doubts=ties.doubts,
-        alike={titles[column]: _alike(people, column) for column in having("alike")},
-        fixed=_class_numbers(people, having("class")),
-        previous=previous,
-        team_size=size,
-    )
-    return roster, warnings + ties.warnings()
 
 
 def _alike(people: People, column: int) -> dict[str, str]:

@@ -173,9 +173,8 @@ def bands(numbers: Mapping[str, float], residue: float) -> dict[str, list[str]]:
     sets = {}
     if len(set(values)) <= _FEW_VALUES:
         steps = [rank for rank in range(1, len(values)) if values[rank - 1] < values[rank]]
-        sets = {
-            f"{values[start]:.15g}": ranked[start:stop] for start, stop in pairwise([0, *steps, len(values)]) if steps
-        }
+        spans = pairwise([0, *steps, len(values)]) if steps else ()
+        sets = {f"{values[start]:.15g}": ranked[start:stop] for start, stop in spans}
         cuts = steps[1:-1]
     else:
         cuts = _cuts(values, residue if len(values) >= _FEW_PEOPLE else residue / 2)
@@ -322,9 +321,8 @@ def _apportioned(roster: Roster, sections: list[Section], k: int) -> list[int]:
         return [k]
     counts = [max(len(section.classes), 1) for section in sections]
     if sum(counts) > k:
-        fixed = ""
-        if sum(counts) > len(sections):
-            fixed = f", with the fixed classes of {quote_some(list(roster.fixed), 20)},"
+        is_fixed = sum(counts) > len(sections)
+        fixed = f", with the fixed classes of {quote_some(list(roster.fixed), 20)}," if is_fixed else ""
         raise InfeasibleError(
             f"{quote_some([section.name for section in sections], 12)} may not share a class, which{fixed} takes "
             f"{sum(counts):,} classes and not {k:,}. "

@@ -5,7 +5,7 @@ from collections import Counter, defaultdict
 from collections.abc import Sequence
 
 from repsc.io.lexicon import fold
-from repsc.io.tables import numerals
+from repsc.io.tables import numerals, sample
 
 NOT_PLACED = "Not placed"
 
@@ -46,8 +46,7 @@ def mostly(flags: Sequence[object], share: float = 0.8) -> bool:
 
 
 def distinct_share(cells: Sequence[str]) -> float:
-    given = filled(cells)
-    return len(set(map(plain, given))) / max(len(given), 1)
+    return sample.distinct_share([plain(cell) for cell in filled(cells)])
 
 
 def are_times(cells: Sequence[str]) -> bool:
