@@ -77,19 +77,19 @@ def _job_body(
 ) -> tuple[Conversion | None, bytes]:
     """The whole problem that the first file holds, unless it is a graph, and the job's body."""
     first = files["graph"]
-    rivals = [files[role] for role in ("representation", "groups") if role in files]
+    r_files = [files[role] for role in ("representation", "groups") if role in files]
     traffic = read_as_graph(files["traffic"], reporter) if "traffic" in files else None
     try:
         # Beside a second graph a table is a graph too, and saying so keeps it from being taken for a roster.
-        told = first._replace(hints={"kind": "edges"} | first.hints) if rivals else first
+        told = first._replace(hints={"kind": "edges"} | first.hints) if r_files else first
         conversion = read_as_problem(told, arguments, traffic, reporter)
     except NotAProblemError:
         conversion = None
     changes = _changes(arguments, conversion, traffic)
     request = conversion.request if conversion else {"graph": _reference(first, engine, reporter)}
     _check_flags(arguments, conversion, request | changes, first)
-    if rivals:
-        changes["representation"] = _representation(rivals, request["graph"], first, engine, reporter)
+    if r_files:
+        changes["representation"] = _representation(r_files, request["graph"], first, engine, reporter)
     if conversion and conversion.kind == "request" and not changes:
         return conversion, first.open().content
     request = request | changes
@@ -127,19 +127,19 @@ def _check_flags(
         raise RepscError(f"--moves lists the changes to a running placement, and {file.path} has no previous.")
 
 
-def _representation(rivals: list[File], graph: Any, first: File, engine: Engine, reporter: Reporter) -> dict[str, Any]:
-    for file in rivals:
+def _representation(files: list[File], graph: Any, first: File, engine: Engine, reporter: Reporter) -> dict[str, Any]:
+    for file in files:
         if file.open().is_kubectl_output:  # before its secrets are uploaded
             raise RepscError(f"{file.path} is kubectl's output, which is a whole problem; give it as the first file.")
-    has_groups = any(file.hints.get("kind") == "groups" for file in rivals)
+    has_groups = any(file.hints.get("kind") == "groups" for file in files)
     uploaded = graph.get("id") if isinstance(graph, dict) else None
-    if len(rivals) == 1 and (uploaded or not has_groups):
-        return _reference(rivals[0], engine, reporter, beside=uploaded if has_groups else None)
+    if len(files) == 1 and (uploaded or not has_groups):
+        return _reference(files[0], engine, reporter, beside=uploaded if has_groups else None)
     known = []
     if has_groups:
         known = _nodes_of(first if uploaded else File("graph", json.dumps(graph).encode(), {}))
     # A request has room for one representation, so two files are joined here.
-    return graph_document(reduce(union, (read_as_graph(file, reporter, known) for file in rivals)))
+    return graph_document(reduce(union, (read_as_graph(file, reporter, known) for file in files)))
 
 
 def _reference(file: File, engine: Engine, reporter: Reporter, beside: str | None = None) -> dict[str, str]:

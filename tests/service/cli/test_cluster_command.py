@@ -155,6 +155,12 @@ def test_a_new_field_of_a_plain_type_gets_its_flag_and_help():
     assert "Keeps 10% of the clusters free." in parser.format_help()
 
 
+def test_the_help_gives_a_default_once():
+    flags = field_flags(Options)
+    assert flags["spread"]["help"].count("0.5") == flags["imbalance"]["help"].count("0.05") == 1
+    assert flags["effort"]["help"].endswith("Default: normal.")
+
+
 def test_the_fields_that_the_manual_gives_as_flags_have_one():
     search = {"k", "algorithm", "rank", "refine", "spread", "min_balance", "imbalance", "effort", "seed"}
     moves = {"max_moves", "load", "live_moves", "best_effort", "min_gain", "mend_only", "max_arrivals"}
