@@ -39,7 +39,7 @@ _PASSING_STATUSES = (408, 429, 502, 503, 504)
 _LOOPBACK = ("localhost", "127.0.0.1", "::1")
 _CONNECT_SECONDS = 10
 _ANSWER_SECONDS = 60
-UPLOAD_SECONDS = 300  # the service reads a whole graph before it answers
+_UPLOAD_SECONDS = 300  # the service reads a whole graph before it answers
 _FIRST_PAUSE_SECONDS = 0.2
 _LONGEST_PAUSE_SECONDS = 5.0
 Answer = TypeVar("Answer", bound=BaseModel)
@@ -92,106 +92,6 @@ class Deadline:
             yield chunk
 
 
-class Connection:
-    def __init__(self, url: str, api_key: str | None, patience: float, on_retry: Callable[[str], None] | None) -> None:
-        if api_key and not (api_key.isascii() and api_key.isprintable() and api_key == api_key.strip()):
-            raise AuthenticationError("The API key holds a character that cannot be sent in a header; check it.")
-        if not patience >= 0:
-            raise RepscError(f"The time for retries is {patience}: it should be a number of seconds from 0.")
-        self.url = url.rstrip("/")
-        self.patience = patience
-        self._on_retry = on_retry
-        self._http = httpx.Client(
-            headers={"Authorization": f"Bearer {api_key}"} if api_key else None,
-            trust_env=_host(url) not in _LOOPBACK,  # a proxy's loopback is not ours
-            verify=ssl.create_default_context(),  # the system's authorities, which include a company's own
-        )
-
-    def close(self) -> None:
-        self._http.close()
-
-    def json(self, method: str, path: str, **more: Any) -> Any:
-        answer = self.call(method, path, **more)
-        try:
-            return orjson.loads(answer)
-        except ValueError:
-            raise ServiceError(f"{self.url} does not answer in JSON; is it a repsc service?") from None
-
-    def call(
-        self,
-        method: str,
-        path: str,
-        *,
-        body: bytes | None = None,
-        headers: Mapping[str, str] | None = None,
-        deadline: Deadline | None = None,
-    ) -> bytes:
-        """The answer's body. Only what is safe to repeat may be sent."""
-        deadline = deadline or Deadline()
-        attempt = partial(self._attempt, method, path, body, headers or {}, deadline)
-        late = f"The timeout of {deadline.seconds:g} seconds is too short"
-        first_failure = None
-        pause = _FIRST_PAUSE_SECONDS
-        while True:
-            try:
-                return deadline.bound(attempt)
-            except TimeoutError:
-                raise WaitTimeoutError(f"{late}: {self.url} has not answered.") from None
-            except UnavailableError as error:
-                now = time.monotonic()
-                first_failure = first_failure or now
-                patience = self.patience - (now - first_failure)
-                if deadline.left() <= min(error.retry_after, patience):
-                    raise WaitTimeoutError(f"{late}: {error.detail}") from error
-                if patience <= 0 or error.retry_after > patience:
-                    raise
-                if self._on_retry:
-                    self._on_retry(error.detail)
-                jittered = pause * random.uniform(0.5, 1)  # so that clients do not all return at once
-                time.sleep(max(min(jittered, patience, deadline.left()), error.retry_after))
-                pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
-
-    def _attempt(
-        self, method: str, path: str, body: bytes | None, headers: Mapping[str, str], deadline: Deadline
-    ) -> bytes:
-        longest = deadline.left_for_answer() + _GRACE_SECONDS  # by then the caller has gone
-        answer_seconds = _ANSWER_SECONDS if body is None else UPLOAD_SECONDS
-        timeout = httpx.Timeout(min(answer_seconds, longest), connect=min(_CONNECT_SECONDS, longest))
-        chunks = None
-        if body is not None:
-            chunks = deadline.bound_each(body[at : at + _CHUNK_BYTES] for at in range(0, len(body), _CHUNK_BYTES))
-            headers = {**headers, "Content-Length": str(len(body))}
-        try:
-            with self._http.stream(
-                method, self.url + path, content=chunks, headers=headers, timeout=timeout
-            ) as response:
-                content = b"".join(deadline.bound_each(response.iter_bytes()))
-        except httpx.RequestError as error:
-            kind = ServiceError if "CERTIFICATE_VERIFY_FAILED" in str(error) else UnavailableError
-            raise kind(f"{self.url} does not answer: {str(error).rstrip('.') or type(error).__name__}.") from None
-        if not response.is_success:
-            raise self._refusal(response, content)
-        return content
-
-    def _refusal(self, response: httpx.Response, content: bytes) -> RepscError:
-        if response.status_code == 401:
-            fault = "does not know this" if "Authorization" in self._http.headers else "needs an"
-            return AuthenticationError(f"{self.url} {fault} API key; set REPSC_API_KEY.")
-        if response.has_redirect_location:
-            return ServiceError(f"{self.url} redirects to {response.headers['Location']}; use that service's address.")
-        try:
-            problem = orjson.loads(content)
-            error = error_of(problem["type"], problem["detail"], response.status_code)
-        except (ValueError, LookupError, TypeError, AttributeError):
-            error = ServiceError(f"{self.url} answered {response.status_code} {response.reason_phrase}.")
-        if response.status_code not in _PASSING_STATUSES:
-            return error
-        passing = UnavailableError(error.detail)
-        passing.code = error.code
-        passing.retry_after = _seconds_until(response.headers.get("Retry-After", ""))
-        return passing
-
-
 def _seconds_until(retry_after: str) -> float:
     """The header holds a number of seconds or a date."""
     if retry_after.isdecimal():
@@ -232,7 +132,19 @@ class Client:
         patience: float = 60,
         on_retry: Callable[[str], None] | None = None,
     ) -> None:
-        self._connection = Connection(url, api_key or os.environ.get("REPSC_API_KEY"), patience, on_retry)
+        api_key = api_key or os.environ.get("REPSC_API_KEY")
+        if api_key and not (api_key.isascii() and api_key.isprintable() and api_key == api_key.strip()):
+            raise AuthenticationError("The API key holds a character that cannot be sent in a header; check it.")
+        if not patience >= 0:
+            raise RepscError(f"The time for retries is {patience}: it should be a number of seconds from 0.")
+        self._url = url.rstrip("/")
+        self._patience = patience
+        self._on_retry = on_retry
+        self._http = httpx.Client(
+            headers={"Authorization": f"Bearer {api_key}"} if api_key else None,
+            trust_env=_host(url) not in _LOOPBACK,  # a proxy's loopback is not ours
+            verify=ssl.create_default_context(),  # the system's authorities, which include a company's own
+        )
 
     def plan(self, request: AnyRequest, *, timeout: float | None = None, on_progress: Listener | None = None) -> Plan:
         """Submits the body of POST /jobs and waits for its result.
@@ -262,15 +174,15 @@ class Client:
         path = "/jobs"
         if keep_seconds is not None:
             # The key is forgotten with the job, which must therefore outlast every retry.
-            retries = min(UPLOAD_SECONDS + self._connection.patience, _WEEK_SECONDS)
+            retries = min(_UPLOAD_SECONDS + self._patience, _WEEK_SECONDS)
             path += f"?ttl_seconds={max(keep_seconds, retries)}"
         headers = {"Content-Type": "application/json", "Idempotency-Key": key or uuid.uuid4().hex}
-        job = self._connection.json("POST", path, body=encoded(request), headers=headers, deadline=deadline)
+        job = self._json("POST", path, body=encoded(request), headers=headers, deadline=deadline)
         return self._typed(ListedJob, job).id
 
     def job(self, job_id: str) -> Job:
         """The job as it stands."""
-        return self._typed(Job, self._connection.json("GET", _path_of(job_id)))
+        return self._typed(Job, self._json("GET", _path_of(job_id)))
 
     def wait(self, job_id: str, *, timeout: float | None = None, on_progress: Listener | None = None) -> Plan:
         """The job's result, once it has one. `on_progress` is called with the stage and the fraction done."""
@@ -286,7 +198,7 @@ class Client:
         longest_held = 1 if on_progress else _HELD_SECONDS
         while True:
             headers = {"Prefer": f"wait={min(deadline.left(), longest_held):.2f}"}
-            document = self._connection.json("GET", _path_of(job_id), headers=headers, deadline=deadline)
+            document = self._json("GET", _path_of(job_id), headers=headers, deadline=deadline)
             job = self._typed(ListedJob, document)
             if job.status == "succeeded":
                 return document["result"]
@@ -302,17 +214,17 @@ class Client:
 
     def cancel(self, job_id: str) -> Job:
         """Stops a job. One that has ended already stays as it is: see its `status`."""
-        return self._typed(Job, self._connection.json("POST", f"{_path_of(job_id)}/cancel"))
+        return self._typed(Job, self._json("POST", f"{_path_of(job_id)}/cancel"))
 
     def abandon(self, job_id: str) -> None:
         """Cancels a job if that is quickly done, for a program on its way out."""
         with suppress(RepscError):
-            self._connection.call("POST", f"{_path_of(job_id)}/cancel", deadline=Deadline(_CANCEL_SECONDS, grace=0))
+            self._call("POST", f"{_path_of(job_id)}/cancel", deadline=Deadline(_CANCEL_SECONDS, grace=0))
 
     def delete(self, job_id: str) -> None:
         """Stops a job and forgets it, unless it is gone already."""
         with suppress(NotFoundError):
-            self._connection.call("DELETE", _path_of(job_id))
+            self._call("DELETE", _path_of(job_id))
 
     def upload(self, file: str | os.PathLike[str] | bytes, **hints: str | int | bool) -> StoredGraph:
         """Stores a graph file, for requests to name as `{"id": stored.id}`. `hints` are those of POST /graphs."""
@@ -321,14 +233,14 @@ class Client:
             file = Path(file).read_bytes()
         path = f"/graphs?{urlencode(hints, errors='replace')}"
         headers = {"Content-Type": "application/octet-stream"}
-        return self._typed(StoredGraph, self._connection.json("POST", path, body=file, headers=headers))
+        return self._typed(StoredGraph, self._json("POST", path, body=file, headers=headers))
 
     def get(self, path: str) -> bytes:
         """The body of any other route, such as /examples/rebalancing."""
-        return self._connection.call("GET", "/" + path.lstrip("/"))
+        return self._call("GET", "/" + path.lstrip("/"))
 
     def close(self) -> None:
-        self._connection.close()
+        self._http.close()
 
     def __enter__(self) -> Self:
         return self
@@ -341,7 +253,88 @@ class Client:
             return model.model_validate(document)
         except ValidationError as error:
             field = ".".join(map(str, error.errors()[0]["loc"])) or "object"
-            raise ServiceError(f"{self._connection.url} sent no valid {field}; is it a repsc service?") from None
+            raise ServiceError(f"{self._url} sent no valid {field}; is it a repsc service?") from None
+
+    def _json(self, method: str, path: str, **more: Any) -> Any:
+        answer = self._call(method, path, **more)
+        try:
+            return orjson.loads(answer)
+        except ValueError:
+            raise ServiceError(f"{self._url} does not answer in JSON; is it a repsc service?") from None
+
+    def _call(
+        self,
+        method: str,
+        path: str,
+        *,
+        body: bytes | None = None,
+        headers: Mapping[str, str] | None = None,
+        deadline: Deadline | None = None,
+    ) -> bytes:
+        """The answer's body. Only what is safe to repeat may be sent."""
+        deadline = deadline or Deadline()
+        attempt = partial(self._attempt, method, path, body, headers or {}, deadline)
+        late = f"The timeout of {deadline.seconds:g} seconds is too short"
+        first_failure = None
+        pause = _FIRST_PAUSE_SECONDS
+        while True:
+            try:
+                return deadline.bound(attempt)
+            except TimeoutError:
+                raise WaitTimeoutError(f"{late}: {self._url} has not answered.") from None
+            except UnavailableError as error:
+                now = time.monotonic()
+                first_failure = first_failure or now
+                patience = self._patience - (now - first_failure)
+                if deadline.left() <= min(error.retry_after, patience):
+                    raise WaitTimeoutError(f"{late}: {error.detail}") from error
+                if patience <= 0 or error.retry_after > patience:
+                    raise
+                if self._on_retry:
+                    self._on_retry(error.detail)
+                jittered = pause * random.uniform(0.5, 1)  # so that clients do not all return at once
+                time.sleep(max(min(jittered, patience, deadline.left()), error.retry_after))
+                pause = min(2 * pause, _LONGEST_PAUSE_SECONDS)
+
+    def _attempt(
+        self, method: str, path: str, body: bytes | None, headers: Mapping[str, str], deadline: Deadline
+    ) -> bytes:
+        longest = deadline.left_for_answer() + _GRACE_SECONDS  # by then the caller has gone
+        answer_seconds = _ANSWER_SECONDS if body is None else _UPLOAD_SECONDS
+        timeout = httpx.Timeout(min(answer_seconds, longest), connect=min(_CONNECT_SECONDS, longest))
+        chunks = None
+        if body is not None:
+            chunks = deadline.bound_each(body[at : at + _CHUNK_BYTES] for at in range(0, len(body), _CHUNK_BYTES))
+            headers = {**headers, "Content-Length": str(len(body))}
+        try:
+            with self._http.stream(
+                method, self._url + path, content=chunks, headers=headers, timeout=timeout
+            ) as response:
+                content = b"".join(deadline.bound_each(response.iter_bytes()))
+        except httpx.RequestError as error:
+            kind = ServiceError if "CERTIFICATE_VERIFY_FAILED" in str(error) else UnavailableError
+            raise kind(f"{self._url} does not answer: {str(error).rstrip('.') or type(error).__name__}.") from None
+        if not response.is_success:
+            raise self._refusal(response, content)
+        return content
+
+    def _refusal(self, response: httpx.Response, content: bytes) -> RepscError:
+        if response.status_code == 401:
+            fault = "does not know this" if "Authorization" in self._http.headers else "needs an"
+            return AuthenticationError(f"{self._url} {fault} API key; set REPSC_API_KEY.")
+        if response.has_redirect_location:
+            return ServiceError(f"{self._url} redirects to {response.headers['Location']}; use that service's address.")
+        try:
+            problem = orjson.loads(content)
+            error = error_of(problem["type"], problem["detail"], response.status_code)
+        except (ValueError, LookupError, TypeError, AttributeError):
+            error = ServiceError(f"{self._url} answered {response.status_code} {response.reason_phrase}.")
+        if response.status_code not in _PASSING_STATUSES:
+            return error
+        passing = UnavailableError(error.detail)
+        passing.code = error.code
+        passing.retry_after = _seconds_until(response.headers.get("Retry-After", ""))
+        return passing
 
 
 def _path_of(job_id: str) -> str:

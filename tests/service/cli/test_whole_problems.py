@@ -7,7 +7,7 @@ from pathlib import Path
 import openpyxl
 import pytest
 
-from repsc.client.client import Connection
+from repsc.client.client import Client
 from repsc.generators.kubernetes import kubernetes_calls, kubernetes_dump
 
 PUPILS = ["Ada", "Ben", "Cleo", "Dev", "Eva", "Finn", "Gus", "Hana", "Ivo", "Jade", "Kim", "Leo"]
@@ -48,8 +48,8 @@ def test_a_service_gives_the_same_output(cluster, service, line):
 
 
 def test_a_dump_s_secrets_are_never_sent(cluster, service, monkeypatch):
-    sent, call = [], Connection.call
-    monkeypatch.setattr(Connection, "call", lambda *words, **more: sent.append(repr(more)) or call(*words, **more))
+    sent, call = [], Client._call
+    monkeypatch.setattr(Client, "_call", lambda *words, **more: sent.append(repr(more)) or call(*words, **more))
     Path("cut.json").write_text(FILES["dump.json"][:-900])
     lines = [
         "dump.json --max-moves 0",

@@ -15,7 +15,7 @@ from typing import IO
 
 import psutil
 
-from repsc.client.executor import Step, Verb
+from repsc.client.plan import Step, Verb
 from repsc.errors import RepscError, quote
 from repsc_worker.processes import describe_exit
 

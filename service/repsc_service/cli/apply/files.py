@@ -16,8 +16,7 @@ from typing import Any
 
 from pydantic import BaseModel, ValidationError
 
-from repsc.client.executor import Stage, Step, Verb, Wave, stages_of, waves_of
-from repsc.client.plan import NO_PREVIOUS
+from repsc.client.plan import NO_PREVIOUS, Stage, Step, Verb, Wave, stages_of, waves_of
 from repsc.contract.result import Move, Placement
 from repsc.errors import RepscError, quote
 

@@ -11,7 +11,7 @@ from itertools import count, groupby
 from pathlib import Path
 from threading import Event
 
-from repsc.client.executor import Step, Verb, execute, half_moved, unpaired
+from repsc.client.plan import Step, Verb, execute, half_moved, unpaired
 from repsc.errors import RepscError, StepError, quote_some
 from repsc_service.cli import flags
 from repsc_service.cli.apply import commands
