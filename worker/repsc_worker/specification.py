@@ -72,64 +72,41 @@ class Cost(NamedTuple):
     bytes: float
 
 
-# The cost of one unit of each term that `_terms` counts, set just below what the benchmarks measure.
-COEFFICIENTS = {
-    "job": Cost(0.02, 130e6),
-    "node": Cost(1e-6, 120),
-    "link": Cost(5e-8, 28),
-    "set": Cost(2e-7, 40),
-    "set member": Cost(5e-8, 16),
-    "rule": Cost(2e-6, 200),
-    "rule member": Cost(2e-7, 40),
-    "node × vector": Cost(2e-7, 24),
-    "link × vector": Cost(2e-8, 0),
-    "node × vector²": Cost(1e-9, 0),
-    "node × vector × cluster": Cost(1e-10, 0),
-    "search step": Cost(2e-7, 0),
-}
-
-
 def estimate(job: Specification) -> Cost:
-    terms = _terms(job)
-    return Cost(
-        sum(COEFFICIENTS[term].seconds * units for term, units in terms.items()),
-        sum(COEFFICIENTS[term].bytes * units for term, units in terms.items()),
-    )
-
-
-def _terms(job: Specification) -> dict[str, float]:
-    """The basis of the constraint is not among them: the engine bounds its cost, and refuses a rank beyond that."""
+    """The basis of the constraint is not counted: the engine bounds its cost, and refuses a rank beyond that."""
     options = job.options
     nodes = job.node_count
-    rivals = job.representation
+    representation = job.representation
     links = job.graph.edges + job.graph.memberships
-    neighbourhoods = min(rivals.nodes, 2 * rivals.edges)
-    sets = neighbourhoods + rivals.groups
-    members = neighbourhoods + 2 * rivals.edges + rivals.memberships
+    neighbourhoods = min(representation.nodes, 2 * representation.edges)
+    sets = neighbourhoods + representation.groups
+    members = neighbourhoods + 2 * representation.edges + representation.memberships
     budget = Budget.of(options)
-    # Where the spectral step may be cut short, it may be solved on a coarse graph at almost no cost.
-    vectors = 0 if budget.cuts_short(nodes) else budget.eigenvectors(nodes, options.cluster_count)
-    # Where k is yet to be found, all those eigenvectors are needed on any graph, but the clusters may be few.
-    vectors, clusters = (
-        (min(options.cluster_count, nodes), 2) if options.k == "auto" else (vectors, options.cluster_count)
-    )
+    if options.k == "auto":  # all those eigenvectors are needed on any graph, but the clusters may be few
+        vectors, clusters = min(options.cluster_count, nodes), 2
+    else:  # where the spectral step may be cut short, it may be solved on a coarse graph at almost no cost
+        clusters = options.cluster_count
+        vectors = 0 if budget.cuts_short(nodes) else budget.eigenvectors(nodes, clusters)
     lists = [*(options.allowed or ()), *(options.limits or ()), *(options.near or ()), *(options.disruptions or ())]
     # A round's search follows its budget, and not the size of the cluster.
     searched = 1 if options.max_moves is None else min(options.max_moves / max(nodes, 1), 1)
-    return {
-        "job": 1,
-        "node": nodes,
-        "link": links,
-        "set": sets,
-        "set member": members,
-        "rule": len(lists) + len(options.traffic or ()),
-        "rule member": sum(len(entry.nodes) for entry in lists) + len(options.demands or ()),
-        "node × vector": nodes * vectors,
-        "link × vector": links * vectors,
-        "node × vector²": nodes * vectors**2,
-        "node × vector × cluster": nodes * vectors * clusters,
-        "search step": options.refined * EFFORTS[options.effort].scale * searched * (nodes + links + members),
-    }
+    search_steps = options.refined * EFFORTS[options.effort].scale * searched * (nodes + links + members)
+    # Each term's units, and the cost of one, set just below what the benchmarks measure.
+    terms = [
+        (1, Cost(0.02, 130e6)),  # any job
+        (nodes, Cost(1e-6, 120)),
+        (links, Cost(5e-8, 28)),
+        (sets, Cost(2e-7, 40)),
+        (members, Cost(5e-8, 16)),
+        (len(lists) + len(options.traffic or ()), Cost(2e-6, 200)),  # rules
+        (sum(len(entry.nodes) for entry in lists) + len(options.demands or ()), Cost(2e-7, 40)),  # their members
+        (nodes * vectors, Cost(2e-7, 24)),
+        (links * vectors, Cost(2e-8, 0)),
+        (nodes * vectors**2, Cost(1e-9, 0)),
+        (nodes * vectors * clusters, Cost(1e-10, 0)),
+        (search_steps, Cost(2e-7, 0)),
+    ]
+    return Cost(sum(units * each.seconds for units, each in terms), sum(units * each.bytes for units, each in terms))
 
 
 def refuse_too_costly(job: Specification, settings: Settings) -> None:
