@@ -123,7 +123,7 @@ def submit_request(database: Database, caller: Caller, body: bytes) -> Job:
     written = request.graph, request.representation
     ids = [graph.id if isinstance(graph, GraphReference) else graph_id(graph) for graph in written]
     fingerprint = _fingerprint(caller, ids, request.options)
-    if earlier := _earlier_job(database, caller):
+    if earlier := jobs.get_earlier(database, caller.owner, caller.idempotency):
         return _checked(earlier, caller, fingerprint)
     graph = _resolve(database, caller.owner, "graph", ids[0], request.graph)
     representation = _resolve(database, caller.owner, "representation", ids[1], request.representation)
@@ -140,7 +140,7 @@ def submit_rerun(database: Database, caller: Caller, job_id: str, body: bytes) -
     text, _ = to_utf8(unpacked(body, limits))
     changes = parse_json(text.strip() or b"{}", limits)
     origin = _digest([job_id, changes]) if caller.idempotency else ""
-    earlier = _earlier_job(database, caller)
+    earlier = jobs.get_earlier(database, caller.owner, caller.idempotency)
     if earlier and earlier.fields.get("fingerprint", "").partition(" ")[2] == origin:
         return earlier
     if not (job := jobs.get(database, caller.owner, job_id)):
@@ -245,11 +245,6 @@ def _checked(job: Job, caller: Caller, fingerprint: str) -> Job:
             "use a new key for a new request.",
         )
     return job
-
-
-def _earlier_job(database: Database, caller: Caller) -> Job | None:
-    """Looked for first, as a repeat must succeed even where a new job would be refused."""
-    return jobs.get_earlier(database, caller.owner, caller.idempotency) if caller.idempotency else None
 
 
 def _digest(value: object) -> str:

@@ -202,12 +202,8 @@ SUBMITTED: Responses = problems(408, 413, 415, 429) | {
     200: {"model": Job, "description": "The job ended within the wait.", "headers": location_of("job")},
     202: {"model": Job, "description": "The job is accepted.", "headers": location_of("job")},
 }
-FILE_BODY = {
-    "requestBody": {
-        "required": True,
-        "content": {"application/octet-stream": {"schema": {"type": "string", "format": "binary"}}},
-    }
-}
+BINARY = {"schema": {"type": "string", "format": "binary"}}
+FILE_BODY = {"requestBody": {"required": True, "content": {"application/octet-stream": BINARY}}}
 
 
 def complete_document(app: FastAPI) -> None:

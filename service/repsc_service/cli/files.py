@@ -37,8 +37,7 @@ def open_files(arguments: argparse.Namespace) -> dict[str, File]:
     piped = [role for role in FILES if getattr(arguments, role, None) == "-"]
     if len(piped) > 1:
         raise RepscError(f"Standard input can be read only once; give --{piped[1]} a file.")
-    files = {role: _open(arguments, role) for role in FILES}
-    return {role: file for role, file in files.items() if file}
+    return {role: file for role in FILES if (file := _open(arguments, role))}
 
 
 def _open(arguments: argparse.Namespace, role: str) -> File | None:

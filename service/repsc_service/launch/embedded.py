@@ -50,10 +50,7 @@ def server_program() -> Path:
 
 def server_command() -> list[str]:
     """To be run inside the data folder."""
-    command = [str(server_program())]
-    for name, value in _CONFIGURATION.items():
-        command += [f"--{name}", value]
-    return command
+    return [str(server_program()), *(word for name, value in _CONFIGURATION.items() for word in (f"--{name}", value))]
 
 
 def log_tail(folder: Path) -> str:

@@ -17,6 +17,7 @@ from repsc_worker.store.connection import connect, is_demoted
 FORMAT = 5
 CHUNK_BYTES = 2**20
 QUEUE = "repsc"
+_LIMITS = {"max_stored_bytes", "max_cache_bytes", "max_queued_jobs", "reserved_share", "max_attempts"}
 
 # In order of dependence. Together they are one script.
 _PARTS = "permissions keys metrics room blobs cache queue states damage recount graphs jobs attempts upkeep"
@@ -50,11 +51,7 @@ class Database:
             "job_ttl": round(settings.job_ttl_seconds * 1000),
             "graph_ttl": round(settings.graph_ttl_seconds * 1000),
             "lease": round(settings.lease_seconds * 1000),
-            "max_stored_bytes": settings.max_stored_bytes,
-            "max_cache_bytes": settings.max_cache_bytes,
-            "max_queued_jobs": settings.max_queued_jobs,
-            "reserved_share": settings.reserved_share,
-            "max_attempts": settings.max_attempts,
+            **settings.model_dump(include=_LIMITS),
         }
 
     def call(self, action: str, *data: bytes, **arguments: object) -> Any:

@@ -80,29 +80,23 @@ class NewJob:
 def submit(database: Database, new: NewJob) -> Job:
     """The new job, queued and on disk; or the earlier one, if its idempotency key is taken."""
     values = [value if role in new.graph_ids else compressed(value) for role, value in new.inputs.items()]
-    staged_blobs = stage(database, values)
-    record = database.add_record(
-        "submit",
-        id=uuid.uuid4().hex,
-        owner=new.owner,
-        request_id=new.request_id,
-        idempotency=new.idempotency,
-        fingerprint=new.fingerprint,
-        graph_ids=new.graph_ids,
-        staged_blobs=dict(zip(new.inputs, staged_blobs, strict=True)),
-        summary=orjson.dumps(new.summary).decode(),
-        reserved_bytes=new.reserved_bytes,
-        ttl=new.ttl_seconds and math.ceil(new.ttl_seconds * 1000),
-    )
-    return Job(record)
+    fields = vars(new) | {
+        "id": uuid.uuid4().hex,
+        "staged_blobs": dict(zip(new.inputs, stage(database, values), strict=True)),
+        "summary": orjson.dumps(new.summary).decode(),
+        "ttl": new.ttl_seconds and math.ceil(new.ttl_seconds * 1000),
+    }
+    del fields["inputs"], fields["ttl_seconds"]
+    return Job(database.add_record("submit", **fields))
 
 
 def get(database: Database, owner: str, job_id: str) -> Job | None:
     return _job(database.call("get_job", owner=owner, id=job_id))
 
 
-def get_earlier(database: Database, owner: str, idempotency: str) -> Job | None:
-    return _job(database.call("get_earlier_job", owner=owner, idempotency=idempotency))
+def get_earlier(database: Database, owner: str, idempotency: str | None) -> Job | None:
+    """To be looked for first, as a repeat must succeed even where a new job would be refused."""
+    return _job(database.call("get_earlier_job", owner=owner, idempotency=idempotency)) if idempotency else None
 
 
 def page(

@@ -68,6 +68,29 @@ async def _caller(
     return intake.Caller(owner, request.state.request_id, idempotency_key, ttl_seconds)
 
 
+async def _find(backend: Backend, owner: str, job_id: str, wait: float = 0) -> Job:
+    """The job once it has ended, or as it stands after `wait` seconds."""
+    clock = asyncio.get_running_loop().time
+    deadline = clock() + wait
+    with backend.waiters.subscribe(job_id) as ended:  # before the first look, so that no ending falls in between
+        while job := await backend.ask(jobs.get, owner, job_id):
+            if job.has_ended or clock() >= deadline or backend.waiters.closed:
+                return job
+            with suppress(TimeoutError):
+                await asyncio.wait_for(ended.wait(), min(deadline - clock(), _POLL_SECONDS))
+            ended.clear()
+    raise not_found("job", job_id)
+
+
+async def find_succeeded(backend: BackendOf, owner: Owner, job_id: JobId) -> Job:
+    job = await _find(backend, owner, job_id)
+    if job.status != "succeeded":
+        remedy = "see the job itself" if job.has_ended else "wait until it has succeeded"
+        raise Failure("no-result", f"The job's status is {job.status}, so it has no result; {remedy}.")
+    return job
+
+
+Succeeded = Annotated[Job, Depends(find_succeeded)]
 Wait = Annotated[float, Depends(_wait)]
 Caller = Annotated[intake.Caller, Depends(_caller)]
 
@@ -146,12 +169,12 @@ async def get_job(
     response_class=Response,
     responses=problems(404, 409) | csv_of("The assignments.", "node,cluster,balance\na,0,1.0\nb,0,\n"),
 )
-async def get_assignments(job_id: JobId, backend: BackendOf, owner: Owner) -> Response:
+async def get_assignments(job: Succeeded, backend: BackendOf) -> Response:
     """A row per node: `node`, `cluster` and `balance`, which is blank for a node that R does not constrain.
 
     An unplaced node has no cluster. Text that a spreadsheet would run as a formula has an apostrophe in front.
     """
-    return await _csv_response(backend, owner, job_id, "assignments", _assignments_table)
+    return await _csv_response(backend, job, "assignments", _assignments_table)
 
 
 @router.get(
@@ -160,12 +183,12 @@ async def get_assignments(job_id: JobId, backend: BackendOf, owner: Owner) -> Re
     response_class=Response,
     responses=problems(404, 409) | csv_of("The plan.", "wave,node,from,to,stop_first,reason\n1,a,m1,m2,false,load\n"),
 )
-async def get_moves(job_id: JobId, backend: BackendOf, owner: Owner) -> Response:
+async def get_moves(job: Succeeded, backend: BackendOf) -> Response:
     """A row for each of the result's `moves` and `placed`, by wave. `from` is blank for a node that had no cluster.
 
     A job without `previous` has only the header. Text that a spreadsheet would run has an apostrophe in front.
     """
-    return await _csv_response(backend, owner, job_id, "moves", _moves_table)
+    return await _csv_response(backend, job, "moves", _moves_table)
 
 
 @router.get(
@@ -174,9 +197,8 @@ async def get_moves(job_id: JobId, backend: BackendOf, owner: Owner) -> Response
     response_model=models.Overview,
     responses=problems(404, 409),
 )
-async def get_overview(job_id: JobId, backend: BackendOf, owner: Owner) -> Response:
+async def get_overview(job: Succeeded, backend: BackendOf) -> Response:
     """A picture of the result that stays small however large the graph is."""
-    job = await find_succeeded(backend, owner, job_id)
     return await _stored_response(backend, [job.blob("overview")])
 
 
@@ -206,28 +228,6 @@ async def delete_job(job_id: JobId, backend: BackendOf, owner: Owner) -> None:
     """Stops the job and forgets it, with its result and its idempotency key."""
     if not await backend.ask(jobs.delete, owner, job_id):
         raise not_found("job", job_id)
-
-
-async def _find(backend: Backend, owner: str, job_id: str, wait: float = 0) -> Job:
-    """The job once it has ended, or as it stands after `wait` seconds."""
-    clock = asyncio.get_running_loop().time
-    deadline = clock() + wait
-    with backend.waiters.subscribe(job_id) as ended:  # before the first look, so that no ending falls in between
-        while job := await backend.ask(jobs.get, owner, job_id):
-            if job.has_ended or clock() >= deadline or backend.waiters.closed:
-                return job
-            with suppress(TimeoutError):
-                await asyncio.wait_for(ended.wait(), min(deadline - clock(), _POLL_SECONDS))
-            ended.clear()
-    raise not_found("job", job_id)
-
-
-async def find_succeeded(backend: Backend, owner: str, job_id: str) -> Job:
-    job = await _find(backend, owner, job_id)
-    if job.status != "succeeded":
-        remedy = "see the job itself" if job.has_ended else "wait until it has succeeded"
-        raise Failure("no-result", f"The job's status is {job.status}, so it has no result; {remedy}.")
-    return job
 
 
 def source_of(job: Job) -> Blob:
@@ -292,8 +292,7 @@ def _at_least(length: int, chunks: Iterator[bytes]) -> bytes:
     return taken
 
 
-async def _csv_response(backend: Backend, owner: str, job_id: str, name: str, write: Callable[..., bytes]) -> Response:
-    job = await find_succeeded(backend, owner, job_id)
+async def _csv_response(backend: Backend, job: Job, name: str, write: Callable[..., bytes]) -> Response:
     table = await backend.compute(partial(write, job=job), small=True)
     disposition = f'attachment; filename="{name}-{job.id}.csv"'
     return Response(table, headers={"Content-Disposition": disposition}, media_type="text/csv")

@@ -1,6 +1,5 @@
 """The routes that read a whole problem, or tell a result in its terms. Their docstrings go into OpenAPI."""
 
-from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Annotated, Any
@@ -22,12 +21,12 @@ from repsc.rosters.report import Classes, as_present, report_on
 from repsc.rosters.workbook import WORKBOOK_MEDIA_TYPE, Layout, classes_workbook
 from repsc_service.api import forks, models
 from repsc_service.api.access import Owner
-from repsc_service.api.backend import Backend, BackendOf
+from repsc_service.api.backend import BackendOf
 from repsc_service.api.bodies import JSON
 from repsc_service.api.intake import limits_of, specification_of, uploaded
 from repsc_service.api.models import ClassesQuery, FindingsQuery, ProblemQuery, SheetQuery
-from repsc_service.api.openapi import FILE_BODY, problems
-from repsc_service.api.routes.jobs import JobId, find_succeeded, source_of, stored_result
+from repsc_service.api.openapi import BINARY, FILE_BODY, problems
+from repsc_service.api.routes.jobs import JobId, Succeeded, find_succeeded, source_of, stored_result
 from repsc_worker.failures import Failure
 from repsc_worker.store.database import Database
 from repsc_worker.store.jobs import Job
@@ -36,11 +35,7 @@ router = APIRouter(tags=["Requests"], responses=problems(401, 403, 408, 413, 415
 
 _VALUES_AN_EDGE = 4  # of a request in JSON, which here becomes Python objects
 # Generators of clients drop an answer whose only type they do not know.
-_BINARY = {"schema": {"type": "string", "format": "binary"}}
-_WORKBOOK = {
-    "description": "A workbook.",
-    "content": {WORKBOOK_MEDIA_TYPE: _BINARY, "application/octet-stream": _BINARY},
-}
+_WORKBOOK = {"description": "A workbook.", "content": {WORKBOOK_MEDIA_TYPE: BINARY, "application/octet-stream": BINARY}}
 _CLASSES: dict[str, Any] = {"response_model": Classes, "responses": problems(404, 409)}
 _SHEET: dict[str, Any] = {"response_class": Response, "responses": problems(404, 409) | {200: _WORKBOOK}}
 _FINDINGS: dict[str, Any] = {"response_model": Findings, "responses": problems(404, 409)}
@@ -66,21 +61,21 @@ async def convert_file(
 
 
 @router.get("/jobs/{job_id}/classes", summary="Get a roster's classes, with counts and means", **_CLASSES)
-async def get_classes(job_id: JobId, backend: BackendOf, owner: Owner) -> Response:
+async def get_classes(job: Succeeded, backend: BackendOf) -> Response:
     """For a job whose `source` is a roster."""
-    return Response(await _from_source(backend, owner, job_id, _classes), media_type=JSON)
+    return Response(await backend.compute(partial(_classes, job=job), small=False), media_type=JSON)
 
 
 @router.get("/jobs/{job_id}/sheet", summary="Download the class lists", **_SHEET)
-async def get_sheet(job_id: JobId, backend: BackendOf, owner: Owner) -> Response:
+async def get_sheet(job: Succeeded, backend: BackendOf) -> Response:
     """For a job whose `source` is a roster. The workbook has only each class's names."""
-    return _workbook_response(await _from_source(backend, owner, job_id, _workbook), job_id)
+    return _workbook_response(await backend.compute(partial(_workbook, job=job), small=False), job.id)
 
 
 @router.get("/jobs/{job_id}/findings", summary="Get a plan for Kubernetes in its operator's words", **_FINDINGS)
-async def get_findings(job_id: JobId, backend: BackendOf, owner: Owner) -> Response:
+async def get_findings(job: Succeeded, backend: BackendOf) -> Response:
     """For a job whose `source` is kubectl's output."""
-    return Response(await _from_source(backend, owner, job_id, _findings), media_type=JSON)
+    return Response(await backend.compute(partial(_findings, job=job), small=False), media_type=JSON)
 
 
 @router.post("/jobs/{job_id}/classes", summary="Get the classes from the roster", openapi_extra=FILE_BODY, **_CLASSES)
@@ -113,11 +108,6 @@ async def report_findings(
     """For a job without a `source`: send kubectl's output again, with the parameters that `POST /requests` had."""
     job = await find_succeeded(backend, owner, job_id)
     return Response(await backend.compute_on_file(request, partial(_findings, job=job, query=query)), media_type=JSON)
-
-
-async def _from_source(backend: Backend, owner: str, job_id: str, report: Callable[..., bytes]) -> bytes:
-    job = await find_succeeded(backend, owner, job_id)
-    return await backend.compute(partial(report, job=job), small=False)
 
 
 def _workbook_response(book: bytes, job_id: str) -> Response:
