@@ -27,7 +27,7 @@ _USUAL_MOVES = 100  # or a tenth of the pods, if that is more
 
 
 def drop_idle_rules(builder: RequestBuilder) -> None:
-    """Keeps each rule once, and only those that a move could break or mend."""
+    """Keeps each rule once, and only those that a move could break or repair."""
     for limits in (builder.limits, builder.soft_limits):
         needed: dict[object, Limit] = {}
         for rule in limits:
@@ -220,13 +220,13 @@ def _allowed_entries(
 
 
 def _move_costs(builder: RequestBuilder) -> dict[str, float]:
-    """What makes one pod dearer to move than another. The factors multiply."""
+    """What makes one pod more expensive to move than another. The factors multiply."""
     movable = [pod for pod in builder.movable(builder.pods) if pod.node]
     ready = Counter(pod.workload for pod in builder.pods if pod.is_ready and not pod.is_terminating)
     usual_priority = max(median_low([pod.priority for pod in movable] or [0]), 0)
     doubled = _doubled(builder, [pod for pod in movable if pod.is_ready], ready)
-    dear = [pod for pod in movable if pod not in doubled]
-    costs = {pod.id: _cost(pod, ready[pod.workload] - pod.is_ready, usual_priority) for pod in dear}
+    priced = [pod for pod in movable if pod not in doubled]
+    costs = {pod.id: _cost(pod, ready[pod.workload] - pod.is_ready, usual_priority) for pod in priced}
     return {name: cost for name, cost in costs.items() if cost != 1}
 
 

@@ -47,11 +47,8 @@ REPLICATION_CONTROLLERS = Resource("ReplicationController", "", "replicationcont
 JOBS = Resource("Job", "batch", "jobs")
 LEASES = Resource("Lease", "coordination.k8s.io", "leases")
 LISTED_RESOURCES = (NODES, PODS, BUDGETS, VOLUMES, CLAIMS, NAMESPACES, DEPLOYMENTS)
-ADOPTERS = (
-    REPLICA_SETS,
-    DAEMON_SETS,
-    REPLICATION_CONTROLLERS,
-)  # these take any pod without a controller that their selector fits
+# These take any pod without a controller that their selector fits.
+ADOPTERS = (REPLICA_SETS, DAEMON_SETS, REPLICATION_CONTROLLERS)
 
 
 class CutOffError(RepscError):
