@@ -83,9 +83,16 @@ def read_if_signed(file: OpenedFile, hints: Hints, limits: Limits) -> tuple[Grap
 
 
 def warm_up() -> None:
-    """Compiles or loads every kernel that reading uses, and loads chardet's models."""
-    read_graph(b'source,target,weight\n"a",b,1e0\n')
-    read_graph(b'{"edges": [["a", "b"]]}')
+    """Loads all that reading uses: the kernels, and chardet's models."""
+    warm_up_kernels()
+    open_file(b"a,b\n")
+
+
+def warm_up_kernels() -> None:
+    """Decodes nothing, so that a worker, which reads no files, is spared the memory of chardet's models."""
+    for kind, text in [("csv", b'source,target,weight\n"a",b,1e0\n'), ("json", b'{"edges": [["a", "b"]]}')]:
+        _, builder = _read_file(OpenedFile(kind, text), Hints(), DEFAULT_LIMITS, ())
+        builder.finish(DEFAULT_LIMITS)
     read_edge_run(b'[["a", 1, 1.5]]', 0, DEFAULT_LIMITS)
 
 

@@ -16,7 +16,6 @@ from functools import cache
 import numpy as np
 import scipy.sparse as sp
 
-from repsc import io
 from repsc.contract.options import parse_options
 from repsc.contract.progress import Progress
 from repsc.contract.request import Options
@@ -25,6 +24,7 @@ from repsc.graphs.graph import Graph
 from repsc.graphs.names import mapping_json
 from repsc.graphs.rows import Rows
 from repsc.graphs.sets import Sets
+from repsc.io.read import warm_up_kernels as warm_up_readers
 from repsc.jit.cache import before_compiling
 from repsc.jit.folders import folders_for
 from repsc.jit.threads import core_count, thread_limit
@@ -85,7 +85,7 @@ def _warm_up_the_rest() -> None:
     _warm_up_spectral()
     _warm_up_plans()
     _warm_up_natural_sizes()
-    io.warm_up()
+    warm_up_readers()
 
 
 def _warm_up_plans() -> None:

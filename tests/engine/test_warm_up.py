@@ -2,15 +2,17 @@ import subprocess
 import sys
 
 SCRIPT = """
-import numpy as np
+from unittest.mock import patch
 from numba.core import event
 from benchmarks.generators import load_balancing, mesh, planted_rivals
 from repsc.generators.paper import regular_rsbm
 from repsc.generators.sparse import planted
+from repsc.io import read_graph
 from repsc.solve import solve
 from repsc.jit.warm_up import warm_up
 
-warm_up()
+with patch("chardet.detect", side_effect=AssertionError("its models would stay in every worker")):
+    warm_up()
 problems = [
     planted(6000, 4).problem(effort="fast", min_balance=0.5),
     planted_rivals(6000, 4, neighbours=10).problem(algorithm="nrepsc"),
@@ -23,6 +25,7 @@ problems = [
 with event.install_recorder("numba:compiler_lock") as recorder:
     for problem in problems:
         solve(problem).document()
+    read_graph(b"from,to,bytes\\nweb,db,2.5\\n")
 print(len(recorder.buffer))
 """
 
