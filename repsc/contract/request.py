@@ -66,8 +66,8 @@ class Options(Model):
     refine: bool | None = None
     """Whether a search improves the spectral result. By default, for `auto` and wherever another field needs it."""
     spread: Share = 0.5
-    """0: only the cut counts. 1: spreading first, then the cut. Left out it is 0.5, which spreads at least as well
-    as a random split and crowds no group. Stating it turns refinement on."""
+    """0: only the cut counts. 1: spreading first, then the cut. 0.5 spreads at least as well as a random split,
+    and crowds no group. Stating it turns refinement on."""
     min_balance: Annotated[Share | None, NEEDS_SEARCH] = None
     """The balance to reach for every node if a way is found. Misses are listed in `unmet`. With natural sizes it
     bounds `proportional_balance`, and is all the spreading that is asked for unless `spread` is stated."""
@@ -77,7 +77,7 @@ class Options(Model):
     imbalance: float = Field(default=DEFAULT_IMBALANCE, ge=0, le=1e9)
     """Without capacities, how far a refined cluster's size (or load, with `demands`) may lie from the mean.
     With `load: even`, how far its utilisation may lie from its level; below a level of 20% that shrinks in proportion,
-    but for `count`. Left out it is 0.05. Stating it turns refinement on."""
+    except for `count`. Stating it turns refinement on."""
     effort: Effort = "normal"
     """How much work the search does."""
     seed: Annotated[Int64, WHOLE] = 0

@@ -64,7 +64,7 @@ def _parsing(forms: list[dict[str, Any]]) -> dict[str, Any] | None:
 
 def _help(field: dict[str, Any], parsing: dict[str, Any]) -> str:
     text = field.get("description", "").replace("`", "")
-    if field.get("default") is not None and field.get("type") != "boolean" and "Left out" not in text:
+    if field.get("default") is not None and field.get("type") != "boolean":
         text += f" Default: {field['default']}."
     if parsing.get("action") == "append":
         text += " May be repeated."
@@ -105,8 +105,7 @@ def flag_changes(arguments: argparse.Namespace, request: dict[str, Any]) -> dict
 def add_cluster_flags(parser: argparse.ArgumentParser) -> None:
     add = parser.add_argument
     add("graph", metavar="FILE", help=f"the similarity graph, {_PROBLEM}")
-    purpose = "a graph whose edges name each node's representatives, who are spread with it; but see --rivals"
-    add("--representation", metavar="FILE", help=purpose)
+    add("--representation", metavar="FILE", help="R: each node is spread with its neighbours, unless they are rivals")
     add("--groups", metavar="FILE", help="a table of nodes and their groups: each group is spread")
     add("-q", "--quiet", action="store_true", help="report only warnings and errors")
     group = parser.add_argument_group("what to write", "By default, each node's cluster as CSV.")

@@ -20,7 +20,7 @@ log = logging.getLogger(__name__)
 
 
 class RedisBasisCache:
-    """A repsc.spectral.cache.BasisCache for one running job. Without Redis it computes, and the job goes on."""
+    """The `BasisCache` for one running job. Without Redis it computes, and the job goes on."""
 
     def __init__(self, database: Database, owner: str, job_id: str) -> None:
         self._database = database
