@@ -1,1 +1,1 @@
-"""From two placements to a plan: twins, live moves, waves and reasons."""
+"""From two placements to a plan: interchangeable units, live moves, waves and reasons."""

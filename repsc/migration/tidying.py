@@ -1,6 +1,6 @@
-"""Takes back the moves that change nothing: those that have no reason, and those of twins that trade places.
+"""Takes back the moves that change nothing: those that have no reason, and trades between interchangeable units.
 
-Twins are units that the request treats alike. They may trade clusters, so none need go where another could stay.
+The request treats such units alike. They may trade clusters, so none need go where another could stay.
 """
 
 from functools import reduce
@@ -28,15 +28,15 @@ class Tidier:
         self._model = model
 
     @cached_property
-    def _twins(self) -> "Twins":
-        return Twins(self._model)
+    def _interchangeable(self) -> "InterchangeableUnits":
+        return InterchangeableUnits(self._model)
 
     def __call__(self, labels: np.ndarray) -> np.ndarray:
         model, previous = self._model, self._model.request.rules.previous
         if not self._model.problem.moves(labels):
             return labels.copy()
         while True:
-            labels = self._twins.matched(labels)
+            labels = self._interchangeable.matched(labels)
             by_node = model.node_labels(labels)
             nodes = needless(reasons_for(model.request, by_node))
             if not len(nodes):
@@ -46,7 +46,7 @@ class Tidier:
             labels[model.unit_of[nodes]] = previous[nodes]
 
 
-class Twins:
+class InterchangeableUnits:
     def __init__(self, model: Model) -> None:
         problem = self._problem = model.problem
         self._previous = problem.previous_labels()
@@ -60,7 +60,7 @@ class Twins:
         self._nearness = _nearness(model.request)
 
     def matched(self, labels: np.ndarray) -> np.ndarray:
-        """The same placement, with as many twins as can be in their own cluster, and then in their own zone."""
+        """The same placement, with as many units as can be in their own cluster, and then in their own zone."""
         labels = labels.copy()
         units = np.flatnonzero(self._may_trade & (labels != self._previous) & (labels != self._problem.unplaced))
         units = units[np.argsort(-self._problem.move_costs[units], kind="stable")]
@@ -109,7 +109,7 @@ def _nearness(request: Problem) -> list[np.ndarray]:
 
 
 def _fingerprints(model: Model) -> np.ndarray:
-    """Per unit, a sum of random marks for all that the request says of it. Twins have the same."""
+    """Per unit, a sum of random marks for all that the request says of it. Interchangeable ones have the same."""
     problem, rng = model.problem, np.random.default_rng(0)
 
     def marks(count: int) -> np.ndarray:
@@ -180,7 +180,7 @@ def _links(model: Model) -> sp.csr_array:
 
 
 def _with_neighbours(prints: np.ndarray, links: sp.csr_array, own: np.ndarray) -> np.ndarray:
-    """Twins that are linked to each other agree once each counts itself as a neighbour too."""
+    """Interchangeable units that are linked agree once each counts itself as a neighbour too."""
     prints = prints + links @ own
     first, second = Rows.of_matrix(links).owners(), links.indices
     closed = prints[first] + links.data * own[first]

@@ -53,7 +53,7 @@ _SPLINTER_PRICE = 2.0  # a cluster of half a splinter's size must save the mean 
 _HOT, _WARM = 1.2, 0.3
 _MOST_STEPS = 20  # of cooling
 _MOST_SWEEPS = 5  # in a step
-_MENDING_STEPS = 30  # at most, after the cooling
+_REPAIR_STEPS = 30  # at most, after the cooling
 _PENALTY_RANGE = 1e5  # a penalty that keeps rising crosses it in those steps
 _FALL = 1.2  # of a penalty whose aim is met, in a step of cooling
 _LEAST_PENALTY = 0.05  # of a member, in what a node's edges contribute
@@ -179,7 +179,7 @@ def _outside(level: Level, row: int, count: int, nodes: float) -> tuple[float, f
         crowded = max(count - max(by_chance, np.ceil(fair - 1e-9)), 0.0)
     if level.min_balance and size >= level.problem.k:  # a smaller set misses some cluster anyway
         distance = max(level.min_balance * fair - count, count - fair / level.min_balance)
-        unbalanced = distance + 0.25 if distance > 1e-12 * fair else 0.0  # the step makes a near miss worth mending
+        unbalanced = distance + 0.25 if distance > 1e-12 * fair else 0.0  # the step makes a near miss worth repairing
     return crowded, unbalanced
 
 
@@ -375,9 +375,9 @@ class Annealer:
         steps = min(self.sweeps, _MOST_STEPS) if heat else 0
         hottest = heat * _typical_weight(problem) * problem.k / max(level.volumes.sum(), 1)
         best = now = self.judged(level, state, sums)
-        mending_steps = min(3 * self.sweeps, _MENDING_STEPS)
-        rise = _PENALTY_RANGE ** (1 / mending_steps)
-        for step in range(steps + mending_steps):
+        repair_steps = min(3 * self.sweeps, _REPAIR_STEPS)
+        rise = _PENALTY_RANGE ** (1 / repair_steps)
+        for step in range(steps + repair_steps):
             cools = step < steps
             fall = _FALL if cools else 1.0
             penalty *= np.where(sums.table[:, OUTSIDE] > 0, rise, 1 / fall)
@@ -385,7 +385,7 @@ class Annealer:
             state.tallies.penalty[state.tallies.violations > 0] *= 2
             self.spreading *= rise if now.score.excess else 1 / fall
             self.spreading = np.clip(self.spreading, self._faintest, _PENALTY_RANGE)
-            # On a large mesh the boundary is nearly always enough to mend an aim, and a hundredth of the work.
+            # On a large mesh the boundary is nearly always enough to repair an aim, and a hundredth of the work.
             if problem.size < _QUICK or (step % 4 == 3 and any(now.score.before("cost"))):
                 sums.is_interior[:] = False
             temperature = hottest * (1 - step / steps) if cools else 0.0

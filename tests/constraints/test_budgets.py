@@ -56,7 +56,7 @@ def test_fractions_that_add_up_to_the_budget_fit_it():
 
 
 @pytest.mark.parametrize("seed", range(25))
-def test_an_overload_is_mended_whenever_the_budget_allows(seed):
+def test_an_overload_is_repaired_whenever_the_budget_allows(seed):
     rng = np.random.default_rng(seed)
     sizes = rng.integers(1, 12, 7)
     request = shards(sizes, rng.integers(2, size=7), max(int(sizes.sum()) // 2 - 1, 12), 3, together=[[0, 1]])

@@ -1,4 +1,4 @@
-"""The price of a move, twins and reasons, as a plan's reader sees them."""
+"""The price of a move, interchangeable nodes and reasons, as a plan's reader sees them."""
 
 from collections import Counter
 
@@ -8,7 +8,7 @@ import pytest
 from repsc.errors import InfeasibleError, NoPlacementError, RepscError
 from repsc.evaluation.moves import Moves
 from repsc.migration.reasons import NO_REASON, reasons_for
-from repsc.migration.tidying import Twins
+from repsc.migration.tidying import InterchangeableUnits
 from repsc.search.model.build import model_of
 from tests.builders import machines, problem_of, ring, solved
 from tests.constraints.plain import broken_fields
@@ -76,7 +76,7 @@ def test_replicas_never_merely_change_places(options):
 
 
 @pytest.mark.parametrize("seed", range(30))
-def test_matching_twins_changes_no_metric_and_no_rule(seed):
+def test_matching_interchangeable_nodes_changes_no_metric_and_no_rule(seed):
     rng = np.random.default_rng(seed)
     request = fleet_with_traffic(rng, 8, 3, chance=0.2) | {"previous": {str(n): int(rng.integers(3)) for n in range(8)}}
     request |= {"graph": {"nodes": list(range(8)), "edges": [[5, 6], [6, 7], [5, 7], [0, 3], [0, 4]]}, "demands": {}}
@@ -84,7 +84,7 @@ def test_matching_twins_changes_no_metric_and_no_rule(seed):
     request["clusters"] = [cluster | {"closed": False} for cluster in request["clusters"]]
     model = model_of(problem := unrefused(request))
     labels = rng.integers(3, size=model.problem.unit_count)
-    before, after = model.node_labels(labels), model.node_labels(Twins(model).matched(labels))
+    before, after = model.node_labels(labels), model.node_labels(InterchangeableUnits(model).matched(labels))
     now, then = problem.measure(after), problem.measure(before)
     moved, most = now.pop("moved", {}), then.pop("moved", {})
     assert now == pytest.approx(then) and all(moved[resource] <= most[resource] for resource in most)
@@ -92,14 +92,16 @@ def test_matching_twins_changes_no_metric_and_no_rule(seed):
     assert len(problem.rules.moved(after)) <= len(problem.rules.moved(before))
 
 
-def test_linked_replicas_and_those_with_an_entry_each_are_twins_too():
+def test_linked_replicas_and_those_with_an_entry_each_are_interchangeable_too():
     request = {
         "graph": {"edges": [[0, 1, 3], [0, 4], [1, 4]], "nodes": list(range(6))},
         "k": 2,
         "near": [{"nodes": [node], "any_of": [4, 5]} for node in (2, 3)],
         "previous": {str(node): node % 2 for node in range(6)},
     }
-    assert Twins(model_of(problem_of(request))).matched(np.array([1, 0, 1, 0, 0, 1])).tolist() == [0, 1] * 3
+    assert (
+        InterchangeableUnits(model_of(problem_of(request))).matched(np.array([1, 0, 1, 0, 0, 1])).tolist() == [0, 1] * 3
+    )
 
 
 @pytest.mark.parametrize("seed", range(12))

@@ -143,7 +143,7 @@ def test_a_spare_is_paid_for_and_is_the_cheapest_that_will_do():
         ({"apart": [[0, 1, 2, 3]], "pinned": {"0": 0}}, [0, 1, 2, 3], 'would leave no cluster for "0"'),
     ],
 )
-def test_what_no_move_can_mend_sets_off_none(fields, fragile, cause):
+def test_what_no_move_can_repair_sets_off_none(fields, fragile, cause):
     plan = repsc.plan(running([[8]] * 4, 10, **fields))
     assert (plan.fragile, plan.moves) == (fragile, [])
     assert cause in next(warning.detail for warning in plan.warnings if warning.code == "failover-unmet")

@@ -48,7 +48,7 @@ def test_larger_rule_sets_end_in_a_valid_placement_or_a_refusal(seed):
 
 
 @pytest.mark.parametrize("seed", range(40))
-def test_a_broken_previous_is_mended_with_the_fewest_moves(seed):
+def test_a_broken_previous_is_repaired_with_the_fewest_moves(seed):
     rng, n, placements = np.random.default_rng(seed), 7, []
     while not placements:
         request = {"graph": {"nodes": list(range(n))}, "effort": "fast"} | random_rules(rng, n, 3)

@@ -21,7 +21,7 @@ _ROUNDS = 25  # of new patterns, over all margins
 _FILLED_KINDS = 24
 _TRIALS = 120
 _NOISE = 0.25
-_UNCOVERED = 1e3  # the price of a unit that no pattern holds, where the dearest cluster costs 1
+_UNCOVERED = 1e3  # the price of a unit that no pattern holds, where the most expensive cluster costs 1
 # For the kinds that the program is least sure of, each of these changes to its answer is tried.
 _DOUBTFUL_KINDS = 6
 _CHANGES = range(-2, 2)

@@ -15,7 +15,7 @@ _HUB_DEGREE = 1024
 # How many nodes ahead a walk in no order asks for its memory.
 _LOOK_AHEAD = 8
 # A coarse node weighs at most a block over a number from this range. No one grain suits every graph, so each cycle
-# draws its own. Finer grains cut through communities, which refinement seldom mends.
+# draws its own. Finer grains cut through communities, which refinement seldom repairs.
 _NODES_PER_BLOCK = 4, 14
 # A level keeps at least a quarter of the nodes, so that refinement sees every scale, and is not worth it near all.
 _MOST_SHRINK = 4

@@ -1,6 +1,6 @@
 """Jet refinement (Gilbert, Madduri, Boman and Rajamanickam, 2024).
 
-Many nodes move at once, some at a loss and all without regard to the bounds, and the balancer then mends the loads.
+Many nodes move at once, some at a loss and all without regard to the bounds, and the balancer then repairs the loads.
 That carries a hub across together with its leaves, which no sequence of balanced single moves does.
 """
 
