@@ -24,7 +24,7 @@ from repsc.search.feasibility.repair import Solution
 from repsc.search.feasibility.solver import FeasibilitySolver
 from repsc.search.kernels.domains import Domains
 from repsc.search.kernels.problem import SearchProblem
-from repsc.search.kernels.rule_rows import TERM, Tallies
+from repsc.search.kernels.rule_rows import TERM
 from repsc.search.model.load_bounds import UNBOUNDED
 
 _RETRIES = 4  # searches that follow the first
@@ -157,11 +157,8 @@ class LiveMoves:
         redirected = self._redirecting(labels)
         none = np.zeros(len(labels), bool)
         rows = self._solver.hard.rules
-        stuck = self._stuck(labels, 1)
         # A broken skew is repaired by moves from its fullest places, and those may all have been stuck.
-        stuck[rows.units_of((Tallies.of(rows, labels).violations > rows.tolerated) & (rows.rows[:, TERM] == SKEW))] = (
-            False
-        )
+        stuck = self._stuck(labels, 1) & ~rows.units_of(rows.broken(labels) & (rows.rows[:, TERM] == SKEW))
         for solver, fixed in ((redirected, stuck), (self._solver, stuck), (redirected, none), (self._solver, none)):
             with suppress(InfeasibleError, NoPlacementError):
                 return solver.resumed(labels, fixed, swaps=True)
@@ -275,13 +272,9 @@ class LiveMoves:
 
     def _breaking(self, bounds: SearchProblem, labels: np.ndarray) -> np.ndarray:
         """The units that move in a broken row; or if none does, the new units of a hard one."""
-        rules, found = bounds.rules, np.zeros(len(labels), bool)
-        broken = Tallies.of(rules, labels).violations > rules.tolerated
-        found[rules.units_of(broken)] = True
-        found &= self._moving(labels)
-        if not found.any():
-            found[rules.units_of(broken & ~rules.goals)] = True
-        return found
+        broken = bounds.rules.broken(labels)
+        moving = bounds.rules.units_of(broken) & self._moving(labels)
+        return moving if moving.any() else bounds.rules.units_of(broken & ~bounds.rules.goals)
 
     def _overfilling(self, bounds: SearchProblem, labels: np.ndarray) -> np.ndarray:
         """The arrivals that pass a bound of `load` only because others, which were to leave, now stay."""

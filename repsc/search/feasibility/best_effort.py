@@ -9,7 +9,7 @@ from repsc.constraints.rules import NOWHERE
 from repsc.search.feasibility.hard_rules import HARD_PENALTIES, no_worse_than, without_goals
 from repsc.search.feasibility.repair import Repairer, Solution, bulk, largest_first
 from repsc.search.kernels.problem import SearchProblem
-from repsc.search.kernels.rule_rows import BOUND, MAP, TOLERATED, UNCOUNTED, Tallies
+from repsc.search.kernels.rule_rows import BOUND, MAP, TOLERATED, UNCOUNTED
 
 _NONE = np.empty(0, np.int64)
 # For so many priorities, the highest with a unit that finds no room, other units make way. The rest only fill gaps.
@@ -30,7 +30,7 @@ def best_effort(problem: SearchProblem, labels: np.ndarray, priorities: np.ndarr
         troubles = {
             "clusters": (problem.loads(labels) > problem.upper).any(axis=1),
             "units": problem.misplaced(labels) & (labels != problem.unplaced),
-            "rows": Tallies.of(problem.rules, labels).violations > problem.rules.tolerated,
+            "rows": problem.rules.broken(labels),
         }
         for kind, broken in troubles.items():
             labels = _restored(problem, labels, kind, np.flatnonzero(broken), repairer)

@@ -15,7 +15,7 @@ from repsc.search.effort import LARGE
 from repsc.search.feasibility.repair import MOVE_PENALTIES, Repairer, Solution, undo_moves
 from repsc.search.kernels.problem import NO_BUDGET, SearchProblem
 from repsc.search.kernels.repair import repair
-from repsc.search.kernels.rule_rows import ANY_VIOLATION, BOUND, MAP, TERM, TOLERATED, UNCOUNTED, Tallies
+from repsc.search.kernels.rule_rows import ANY_VIOLATION, BOUND, MAP, TERM, TOLERATED, UNCOUNTED
 from repsc.search.kernels.state import BREACH, MOVES, State, misfit, overload, seed_from
 from repsc.search.model.build import Model
 from repsc.search.model.counting import HARD_WEIGHT
@@ -79,7 +79,7 @@ class Backtracker:
     def _place(self, depth: int, moves: int) -> None:
         if depth == len(self._order):
             self._steps += _STEPS_PER_CHECK
-            if _keeps_counts(self._problem, self._labels):
+            if not self._problem.rules.broken(self._labels).any():
                 self.best, self._most_moves = self._labels.copy(), moves - 1
             return
         unit = self._order[depth]
@@ -171,8 +171,7 @@ class HardRules:
         for units in (problem.previous_labels() == NOWHERE, np.ones(problem.unit_count, bool)):
             if units.any() and not _keeps_rules(problem, labels):
                 # Here a goal's row that the problem does not tolerate is as hard as any rule.
-                broken = Tallies.of(problem.rules, labels).violations > problem.rules.tolerated
-                weights = np.where(broken, HARD_WEIGHT, problem.rules.weights > 0)
+                weights = np.where(problem.rules.broken(labels), HARD_WEIGHT, problem.rules.weights > 0)
                 ranked = problem._replace(rules=problem.rules._replace(weights=weights))
                 labels = self._repairer.greedy(no_worse_than(ranked, labels), labels, problem, units, **HARD_PENALTIES)
         return labels
@@ -199,8 +198,7 @@ class HardRules:
 
 def no_worse_than(problem: SearchProblem, labels: np.ndarray) -> SearchProblem:
     """The problem, tolerating the violations that these labels have."""
-    violations = Tallies.of(problem.rules, labels).violations
-    return problem.tolerating(np.maximum(problem.rules.tolerated, violations))
+    return problem.tolerating(np.maximum(problem.rules.tolerated, problem.rules.violations(labels)))
 
 
 def without_goals(problem: SearchProblem) -> SearchProblem | None:
@@ -212,10 +210,6 @@ def without_goals(problem: SearchProblem) -> SearchProblem | None:
 
 def _keeps_rules(problem: SearchProblem, labels: np.ndarray) -> bool:
     """As State.keeps_rules, without a pass over the edges."""
-    if not _keeps_counts(problem, labels) or problem.misplaced(labels).any():
+    if problem.rules.broken(labels).any() or problem.misplaced(labels).any():
         return False
     return not misfit(problem, problem.loads(labels)).any()
-
-
-def _keeps_counts(problem: SearchProblem, labels: np.ndarray) -> bool:
-    return bool((Tallies.of(problem.rules, labels).violations <= problem.rules.tolerated).all())

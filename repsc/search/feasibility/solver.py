@@ -19,7 +19,7 @@ from repsc.search.feasibility.hard_rules import HardRules
 from repsc.search.feasibility.packing import packed
 from repsc.search.feasibility.repair import Repairer, Solution, undo_moves
 from repsc.search.kernels.problem import SearchProblem
-from repsc.search.kernels.rule_rows import ANY_VIOLATION, Tallies
+from repsc.search.kernels.rule_rows import ANY_VIOLATION
 from repsc.search.model.build import Model
 from repsc.search.model.relabelling import relabelled
 
@@ -31,7 +31,7 @@ def towards_rows(solution: Solution, asked: SearchProblem, repairer: Repairer) -
     is_ranked = rules.weights > 0
 
     def holding(labels: np.ndarray, met: np.ndarray | list[int]) -> Solution:
-        violations = Tallies.of(problem.rules, labels).violations
+        violations = rules.violations(labels)
         violations[met] = 0
         return Solution(problem.tolerating(violations), labels)
 
@@ -41,11 +41,9 @@ def towards_rows(solution: Solution, asked: SearchProblem, repairer: Repairer) -
     if not violated(solution).any():
         return solution
     if violated(held := holding(labels, [])).any():
-        units = np.zeros(problem.unit_count, bool)
-        units[rules.units_of(violated(held))] = True
         # A preference may give way to a heavier one. The loads only choose among the moves that repair a row.
         trading = problem.tolerating(np.where(rules.goals & ~rules.ceilings, ANY_VIOLATION, rules.tolerated))
-        labels = repairer.greedy(trading, labels, asked, units, load=1.0, violation=1e6)
+        labels = repairer.greedy(trading, labels, asked, rules.units_of(violated(held)), load=1.0, violation=1e6)
         held = holding(labels, [])
     left = np.flatnonzero(violated(held) & ~held.problem.rules.broken_maxima)
     if not len(left) or problem.moves_left(labels) <= 0:
@@ -68,7 +66,7 @@ class FeasibilitySolver:
         self.previous = np.where(
             previous == NOWHERE, problem.k if problem.unplaced == NOWHERE else problem.unplaced, previous
         )
-        crowding = Tallies.of(problem.rules, self.previous).violations if self._has_previous else ANY_VIOLATION
+        crowding = problem.rules.violations(self.previous) if self._has_previous else ANY_VIOLATION
         self.hard = problem._replace(lower=np.zeros_like(problem.lower), upper=model.capacity).tolerating(
             np.where(problem.rules.goals, crowding, problem.rules.tolerated)
         )

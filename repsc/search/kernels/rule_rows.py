@@ -66,9 +66,18 @@ class RuleRows(NamedTuple):
         """Per row, whether it is a hard maximum that best effort leaves passed."""
         return (self.rows[:, TERM] == AT_MOST) & (self.tolerated > 0) & ~self.goals
 
+    def violations(self, labels: np.ndarray) -> np.ndarray:
+        return Tallies.of(self, labels).violations
+
+    def broken(self, labels: np.ndarray) -> np.ndarray:
+        """Per row, whether the labels violate it beyond what is tolerated."""
+        return self.violations(labels) > self.tolerated
+
     def units_of(self, chosen: np.ndarray) -> np.ndarray:
-        """The units of the rows where the boolean `chosen` holds, with repeats."""
-        return self.members.items[np.repeat(chosen, self.members.lengths())]
+        """Per unit, whether it is in a row where the boolean `chosen` holds."""
+        found = np.zeros(len(self.memberships.starts) - 1, bool)
+        found[self.members.items[np.repeat(chosen, self.members.lengths())]] = True
+        return found
 
 
 class Tallies(NamedTuple):
