@@ -19,8 +19,8 @@ from repsc.objectives.order import FROM_SPREAD, Score
 from repsc.search.anneal.annealer import Temperatures
 from repsc.search.anneal.rounds import Search
 from repsc.search.anneal.runs import Origin, Runner
-from repsc.search.effort import EFFORTS, Effort, Tick
-from repsc.search.feasibility.failover import Step
+from repsc.search.effort import EFFORTS, Effort, Tick, efforts_for
+from repsc.search.feasibility.failover import Step, keeping_room
 from repsc.search.feasibility.repair import Solution
 from repsc.search.feasibility.solver import FeasibilitySolver
 from repsc.search.goal import Goal, calibrated
@@ -87,7 +87,9 @@ class Refiner:
         return self._improved(step, solution), starts[-1]
 
     def _improved(self, step: Step, solution: Solution) -> np.ndarray:
-        return self._solver.improved(step, within_reach(solution, self._model))
+        """The step knows only the problem's bounds, and so could take the room that a failure needs."""
+        solution = within_reach(solution, self._model)
+        return keeping_room(step, solution, self._model, self._solver.repairer, at_its_price=True).labels
 
     def _carried_out(self, search: Search, labels: np.ndarray) -> np.ndarray:
         """The best plan towards these labels that can be put in waves, with no move that changes nothing."""
@@ -153,8 +155,7 @@ def refine(
     if not searches or rules.cluster_count == 1:
         solution = FeasibilitySolver(model, EFFORTS[effort].scale, 0).first(start)
         return model.node_labels(solution.labels), name if searches else "previous"
-    # `best` begins with all that `normal` does, and judges by the same goal, so that it is never worse.
-    efforts = [EFFORTS[each] for each in (["normal", "best"] if effort == "best" else [effort])]
+    efforts = efforts_for(effort)
     if model.evens_loads:
         efforts = [each.for_even_load() for each in efforts]
     if request.is_mostly_fixed:

@@ -24,7 +24,7 @@ from repsc.problem import Problem
 from repsc.refine import refine
 from repsc.results.result import Result
 from repsc.search.model.build import Model, model_of
-from repsc.search.normalized_cut import natural_clusters
+from repsc.search.normalized_cut import NaturalSearch
 from repsc.spectral.algorithms import Spectral, cluster, count_clusters
 from repsc.spectral.budget import LARGE
 from repsc.spectral.constraint.cache import BasisCache
@@ -54,7 +54,7 @@ def solve(
     if model:
         with progress.stage("refining"):
             if problem.terms.normalised and problem.rules.cluster_count > 1:
-                labels, origin = natural_clusters(model, labels, progress.reach, start.cells)
+                labels, origin = NaturalSearch(model, labels, start.cells).run(progress.reach)
             else:
                 labels, origin = refine(model, baseline, labels, progress.reach, start.cells)
     elif problem.options.algorithm != "auto":

@@ -6,6 +6,7 @@
 from collections.abc import Callable
 from contextlib import suppress
 from copy import copy
+from dataclasses import dataclass
 from itertools import count, islice
 from operator import attrgetter
 
@@ -35,33 +36,23 @@ _MOST_REDIRECTED = 256
 _MOST_REPAIRS = 20  # of loads, while stuck moves are dropped
 
 
+@dataclass(eq=False)
 class LiveMoves:
-    """`descend` improves a placement by single moves, and `search` by any.
+    solver: FeasibilitySolver
+    descend: Callable[[Solution], np.ndarray]  # improves a placement by single moves
+    search: Callable[[Solution], np.ndarray]  # and by any
+    score: Callable[[np.ndarray], Score]
+    tidy: Callable[[np.ndarray], np.ndarray]  # takes needless moves out of labels
 
-    `score` judges labels, and `tidy` takes needless moves out of them.
-    """
-
-    def __init__(
-        self,
-        solver: FeasibilitySolver,
-        descend: Callable[[Solution], np.ndarray],
-        search: Callable[[Solution], np.ndarray],
-        score: Callable[[np.ndarray], Score],
-        tidy: Callable[[np.ndarray], np.ndarray],
-    ) -> None:
-        self._solver = solver
-        self._descend = descend
-        self._search = search
-        self._score = score
-        self._tidy = tidy
+    def __post_init__(self) -> None:
         self._found: list[np.ndarray] = []
-        self._times_stuck = np.zeros(len(solver.previous), np.int64)
-        self._safety, *self._fallbacks = Safety.offered(solver.rules.live_moves)
+        self._times_stuck = np.zeros(len(self.solver.previous), np.int64)
+        self._safety, *self._fallbacks = Safety.offered(self.solver.rules.live_moves)
         self._may_stop: np.ndarray | None = None
 
     def best_from(self, labels: np.ndarray) -> np.ndarray:
-        rules, wanted = self._solver.rules, self._tidy(labels)
-        nodes = self._solver.model.node_labels(wanted)
+        rules, wanted = self.solver.rules, self.tidy(labels)
+        nodes = self.solver.model.node_labels(wanted)
         if not rules.live_moves and np.array_equal(safe_part(rules, nodes, self._safety), nodes):
             return wanted
         reached = self._approached(wanted)
@@ -73,7 +64,7 @@ class LiveMoves:
                 self._try_at(self._fallbacks[0], self._repaired(reached, wanted))
         if not self._found:
             raise self._failure(nodes)
-        return min(self._found, key=self._score)
+        return min(self._found, key=self.score)
 
     def _try_at(self, safety: Safety, labels: np.ndarray) -> np.ndarray:
         """Approaches the labels anew. What it finds counts only if it leaves less broken than all found so far."""
@@ -81,17 +72,17 @@ class LiveMoves:
         kept, self._found = self._found, []
         self._safety = safety
         self._times_stuck = np.zeros_like(self._times_stuck)
-        reached = self._approached(self._tidy(labels))
+        reached = self._approached(self.tidy(labels))
         self._found = [each for each in self._found if self._shortfall(each) < least] or kept
         return reached
 
     def _stop_only_for_the_rules(self, wanted: np.ndarray) -> None:
         """Plans just the moves that the hard rules need, as safely as it can, and then adds what can move live."""
         needed = copy(self)
-        needed._solver = copy(self._solver)
-        needed._solver.only_needed = True
-        needed._descend = needed._search = attrgetter("labels")
-        reached = self._solver.previous
+        needed.solver = copy(self.solver)
+        needed.solver.only_needed = True
+        needed.descend = needed.search = attrgetter("labels")
+        reached = self.solver.previous
         for safety in (self._safety, *self._fallbacks):
             reached = needed._try_at(safety, needed._repaired(reached, wanted))
             if needed._least_shortfall() <= self._shortfall(wanted):
@@ -108,14 +99,14 @@ class LiveMoves:
         self._found = [each for each in self._found if self._shortfall(each) <= least]
 
     def _stopping(self, labels: np.ndarray) -> np.ndarray:
-        return schedule(self._solver.rules, self._solver.model.node_labels(labels)).stop_first
+        return schedule(self.solver.rules, self.solver.model.node_labels(labels)).stop_first
 
     def _least_shortfall(self) -> float:
         return min(map(self._shortfall, self._found), default=np.inf)
 
     def _approached(self, labels: np.ndarray) -> np.ndarray:
         """Drops the moves that are stuck, fills in with moves into free room, and searches again without the stuck."""
-        solver = self._solver
+        solver = self.solver
         for retries_left in reversed(range(_RETRIES + 1)):
             best_before = self._best_score()
             reached = self._reached(labels)
@@ -131,23 +122,23 @@ class LiveMoves:
             solution = self._another_way(reached)
             if solution is None:
                 break
-            labels = self._tidy(self._search(solution))
+            labels = self.tidy(self.search(solution))
         return reached
 
     def _best_score(self) -> Score | None:
-        return min(map(self._score, self._found), default=None)
+        return min(map(self.score, self._found), default=None)
 
     def _settles_as_much(self, labels: np.ndarray, other: np.ndarray) -> bool:
-        return self._score(labels).before("balance") <= self._score(other).before("balance")
+        return self.score(labels).before("balance") <= self.score(other).before("balance")
 
     def _evacuated(self, labels: np.ndarray) -> np.ndarray:
         """Sends the stuck units that may not stay where they can start now. No search follows, which could undo it."""
         for _ in range(_PASSES):
-            stranded = self._solver.hard.misplaced(labels) & (self._times_stuck > 0)
+            stranded = self.solver.hard.misplaced(labels) & (self._times_stuck > 0)
             if not stranded.any():
                 break
             solution = self._redirecting(labels).resumed(labels, ~stranded, swaps=False)
-            before, labels = labels, self._reached(self._tidy(solution.labels))
+            before, labels = labels, self._reached(self.tidy(solution.labels))
             if np.array_equal(before, labels):
                 break
         return labels
@@ -156,17 +147,17 @@ class LiveMoves:
         """The stuck units stay if they can. Failing that they go where there is room now, and failing that anywhere."""
         redirected = self._redirecting(labels)
         none = np.zeros(len(labels), bool)
-        rows = self._solver.hard.rules
+        rows = self.solver.hard.rules
         # A broken skew is repaired by moves from its fullest places, and those may all have been stuck.
         stuck = self._stuck(labels, 1) & ~rows.units_of(rows.broken(labels) & (rows.rows[:, TERM] == SKEW))
-        for solver, fixed in ((redirected, stuck), (self._solver, stuck), (redirected, none), (self._solver, none)):
+        for solver, fixed in ((redirected, stuck), (self.solver, stuck), (redirected, none), (self.solver, none)):
             with suppress(InfeasibleError, NoPlacementError):
                 return solver.resumed(labels, fixed, swaps=True)
         return None
 
     def _redirecting(self, labels: np.ndarray) -> FeasibilitySolver:
         """A solver that lets each stuck unit leave only for a cluster that it could enter now, if there is one."""
-        solver = copy(self._solver)
+        solver = copy(self.solver)
         hard, domains = solver.hard, solver.hard.domains
         waiting = (self._times_stuck > 0) & (labels == solver.previous) & (labels < solver.rules.cluster_count)
         units = np.flatnonzero(waiting)
@@ -183,7 +174,7 @@ class LiveMoves:
 
     def _barred(self, labels: np.ndarray, units: np.ndarray) -> np.ndarray:
         """For each of the sorted units, the clusters in which it could not start while it still runs where it is."""
-        rules, model = self._solver.rules, self._solver.model
+        rules, model = self.solver.rules, self.solver.model
         nodes = np.flatnonzero(np.isin(model.unit_of, units))
         rows = np.searchsorted(units, model.unit_of[nodes])
         barred = np.zeros((len(units), model.problem.k), bool)
@@ -195,19 +186,19 @@ class LiveMoves:
     def _repaired(self, labels: np.ndarray, wanted: np.ndarray) -> np.ndarray:
         """The labels with just the moves that the solver adds, or else what was wanted at first."""
         with suppress(InfeasibleError, NoPlacementError):
-            repaired = self._solver.resumed(labels, np.zeros(len(labels), bool), swaps=True).labels
+            repaired = self.solver.resumed(labels, np.zeros(len(labels), bool), swaps=True).labels
             if self._shortfall(repaired) <= self._shortfall(wanted):
                 return repaired
         return wanted
 
     def _shortfall(self, labels: np.ndarray) -> int:
         """What best effort leaves broken or out."""
-        rules, nodes = self._solver.rules, self._solver.model.node_labels(labels)
+        rules, nodes = self.solver.rules, self.solver.model.node_labels(labels)
         broken = sum(len(rule.broken(rules, nodes)) for rule in rules.hard)
         return broken + int(np.count_nonzero(nodes == NOWHERE))
 
     def _failure(self, nodes: np.ndarray) -> NoPlacementError:
-        rules = self._solver.rules
+        rules = self.solver.rules
         wave, stop_first = schedule(rules, nodes)
         obstacles = "; ".join(islice(wave_faults(rules, nodes, wave, stop_first & (not rules.live_moves)), 2))
         cause = (
@@ -223,12 +214,12 @@ class LiveMoves:
 
     def _stuck(self, labels: np.ndarray, times: int) -> np.ndarray:
         """The units that are where they are today, may stay there, and failed so many times to leave."""
-        return (self._times_stuck >= times) & (labels == self._solver.previous) & ~self._solver.hard.misplaced(labels)
+        return (self._times_stuck >= times) & (labels == self.solver.previous) & ~self.solver.hard.misplaced(labels)
 
     def _filled_in(self, labels: np.ndarray) -> np.ndarray:
         for _ in range(_PASSES):
-            solution = self._solver.resumed(labels, self._moving(labels) | self._stuck(labels, 2), swaps=False)
-            wanted = self._tidy(self._descend(solution))
+            solution = self.solver.resumed(labels, self._moving(labels) | self._stuck(labels, 2), swaps=False)
+            wanted = self.tidy(self.descend(solution))
             before, labels = labels, self._reached(wanted)
             if np.array_equal(wanted, labels) or np.array_equal(wanted, before):
                 break
@@ -236,7 +227,7 @@ class LiveMoves:
 
     def _reached(self, wanted: np.ndarray) -> np.ndarray:
         """What safe waves reach, less the moves that break a rule without the others. It is noted if it is valid."""
-        solver, model = self._solver, self._solver.model
+        solver, model = self.solver, self.solver.model
         bounds = self._bounds_of(wanted)
         labels = wanted
         for attempt in count():
@@ -252,18 +243,18 @@ class LiveMoves:
                 back = self._overfilling(bounds, labels)
                 # Each arrival that goes back may overfill another cluster in turn, so other moves are tried first.
                 if back.any() and attempt < _MOST_REPAIRS and (other := self._relieved(bounds, labels)) is not None:
-                    labels = self._tidy(other)
+                    labels = self.tidy(other)
                     continue
             if not back.any():
                 break
-            labels = self._tidy(np.where(back, solver.previous, labels))
+            labels = self.tidy(np.where(back, solver.previous, labels))
         if is_safe and not any(faults(solver.rules, nodes)):
             self._found.append(labels)
         return labels
 
     def _bounds_of(self, wanted: np.ndarray) -> SearchProblem:
         """What a part of these moves must keep to: no rule and no load may end worse than before or than wanted."""
-        solver, model = self._solver, self._solver.model
+        solver, model = self.solver, self.solver.model
         bounds = no_worse_than(no_worse_than(solver.hard, solver.previous), wanted)
         if solver.only_needed or not solver.rules.has_capacities:
             return bounds._replace(upper=np.full_like(bounds.upper, UNBOUNDED))
@@ -280,7 +271,7 @@ class LiveMoves:
         """The arrivals that pass a bound of `load` only because others, which were to leave, now stay."""
         surplus = bounds.loads(labels, among=labels < bounds.k) - bounds.upper
         may_go_back = self._moving(labels)
-        may_go_back &= ~bounds.misplaced(np.where(may_go_back, self._solver.previous, 0))
+        may_go_back &= ~bounds.misplaced(np.where(may_go_back, self.solver.previous, 0))
         units = np.flatnonzero(may_go_back)
         found = np.zeros(len(labels), bool)
         found[units] = covering(labels[units], bounds.demand[units], surplus[labels[units]], bounds.sizes[units])
@@ -288,10 +279,11 @@ class LiveMoves:
 
     def _relieved(self, bounds: SearchProblem, labels: np.ndarray) -> np.ndarray | None:
         """Labels within the bounds, in which the stuck units stay."""
-        fixed = ((self._times_stuck > 0) & (labels == self._solver.previous)) | bounds.misplaced(labels)
+        fixed = ((self._times_stuck > 0) & (labels == self.solver.previous)) | bounds.misplaced(labels)
         in_use = bounds.domains.without(np.setdiff1d(np.arange(bounds.k), labels)).also_allowing(labels)
-        return self._solver.repaired(Solution(bounds.pinning(fixed, labels)._replace(domains=in_use), labels))
+        narrowed = bounds.pinning(fixed, labels)._replace(domains=in_use)
+        return self.solver.repairer.repaired(Solution(narrowed, labels), undoing=False)
 
     def _moving(self, labels: np.ndarray) -> np.ndarray:
-        previous = self._solver.previous
-        return (labels != previous) & (previous < self._solver.rules.cluster_count)
+        previous = self.solver.previous
+        return (labels != previous) & (previous < self.solver.rules.cluster_count)

@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from repsc.constraints.lookup import Lookup
-from repsc.contract.request import Options
 from repsc.errors import RepscWarning
 from repsc.evaluation.metrics import best_balance, spread_metrics, spread_of
 from repsc.evaluation.moves import Moves
@@ -25,19 +23,16 @@ class Spread(Objective):
     aim = "excess"
     reason = "spread"
 
-    def __init__(self, options: Options, lookup: Lookup) -> None:
-        self._spread = options.sought_spread
-        self._min_balance = options.min_balance or 0.0
-
     def add_terms(self, problem: "Problem", terms: Terms) -> None:
         sets = problem.sought_sets.members
         terms.sets = sets.followed_by(terms.sets) if terms.sets.length else sets
-        terms.spread = self._spread if terms.sets.length else 0.0
-        terms.min_balance = self._min_balance
+        terms.spread = problem.options.sought_spread if terms.sets.length else 0.0
+        terms.min_balance = problem.options.min_balance or 0.0
 
     def needs(self, problem: "Problem", moves: Moves, rank: np.ndarray) -> np.ndarray:
         """The moves without which there would be more excess, more collisions in groups, or a set of lower balance."""
         sets, shares = problem.sought_sets.members, problem.rules.shares
+        spreads, balances = bool(problem.options.sought_spread), bool(problem.options.min_balance)
         tally = Tally.of(sets, moves.labels[sets.items])
         move, row = moves.within(sets)
         source = moves.source[move]
@@ -54,9 +49,9 @@ class Spread(Objective):
         fewer_collisions = moves.total(move, (in_source - in_target) * is_group) > 0
         least = tally.least(np.full(sets.length, len(shares)))[row]
         more_balance = (least > 0) & ((in_source == tally.most(sets.length)[row]) | (in_target < least))
-        more_even = moves.total(move, more_balance & (in_source > in_target) & (fairer | bool(self._min_balance))) > 0
+        more_even = moves.total(move, more_balance & (in_source > in_target) & (fairer | balances)) > 0
         more_even |= fewer_collisions & (moves.total(move, fairer) > 0)
-        return (less_excess & bool(self._spread)) | (more_even & bool(self._spread or self._min_balance))
+        return (less_excess & spreads) | (more_even & (spreads or balances))
 
     def metrics(self, problem: "Problem", labels: np.ndarray) -> dict[str, Any]:
         return spread_metrics(problem.sets, labels, problem.rules.shares_under(labels))
@@ -72,10 +67,10 @@ class Spread(Objective):
 
     def _missed(self, problem: "Problem", labels: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """The sets below `min_balance`, worst first, and the balance of every set."""
-        if not self._min_balance:
+        if not (least := problem.options.min_balance):
             return np.empty(0, np.int64), np.empty(0)
         found = spread_of(problem.sets, labels, problem.rules.shares_under(labels))
-        balance, least = found.balance, self._min_balance
+        balance = found.balance
         if problem.options.has_natural_sizes:
             balance, least = found.proportion, least * (1 - _ROUNDING)
         missed = np.flatnonzero(balance < least)
@@ -86,8 +81,8 @@ class Spread(Objective):
         sizes = problem.sets.members.sizes()
         # Where the clusters' sizes are free, counting rules out only a set that must miss one of them.
         allowed = (sizes >= k).astype(float) if problem.options.has_natural_sizes else best_balance(sizes, k)
-        missed = f"{count:,} of {len(allowed):,} sets miss min_balance {self._min_balance}"
-        hopeless = np.count_nonzero(allowed < self._min_balance)
+        missed = f"{count:,} of {len(allowed):,} sets miss min_balance {problem.terms.min_balance}"
+        hopeless = np.count_nonzero(allowed < problem.terms.min_balance)
         if not hopeless:
             return f'{missed}, though counting does not rule it out; try effort "best". unmet lists the worst.'
         most = math.floor(allowed.min() * 1e4) / 1e4

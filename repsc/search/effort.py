@@ -60,3 +60,8 @@ EFFORTS = {
     "normal": Effort(scale=1.0, parallel_runs=2, least_gain=0.003, least_reshuffle=0.02, patience=1),
     "best": Effort(scale=6.0, parallel_runs=4, least_gain=0.0, least_reshuffle=0.0, patience=2),
 }
+
+
+def efforts_for(name: str) -> list[Effort]:
+    """`best` begins with all that `normal` does, and judges by the same goal, so that it is never worse."""
+    return [EFFORTS[each] for each in (["normal", "best"] if name == "best" else [name])]

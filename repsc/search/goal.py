@@ -46,13 +46,13 @@ class Goal:
     weight: float  # of all of G
     node_weight: float  # the same, per node
     parity: float  # the penalty of a member of excess at which all excess would cost the weight at its nodes
-    target: float  # the excess to stay under
-    least_penalty: float  # of a member of excess, even below the target
-    deficit_penalty: float  # of a member short of a fair share
     move_price: float  # before any discount of this round
     min_balance: float
     balance_is_asked: bool  # and not just that of a random split, which is easily kept
     window_penalty: float  # of a member outside its window at first, in units of parity
+    target: float = FORBIDDEN  # the excess to stay under
+    least_penalty: float = 0.0  # of a member of excess, even below the target
+    deficit_penalty: float = 0.0  # of a member short of a fair share
 
     @classmethod
     def least_cut(cls, model: Model) -> "Goal":
@@ -71,9 +71,6 @@ class Goal:
             model=model,
             weight=weight,
             parity=weight * reach / members if members else 1.0,
-            target=FORBIDDEN,
-            least_penalty=0.0,
-            deficit_penalty=0.0,
             node_weight=weight / len(degrees),
             move_price=problem.move_price / request.terms.price_factor,
             min_balance=request.terms.min_balance,

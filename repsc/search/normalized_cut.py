@@ -25,7 +25,7 @@ from repsc.evaluation.metrics import cut_metrics
 from repsc.jit.decorators import inlined, signed, tight_kernel
 from repsc.jit.threads import parallel_map
 from repsc.objectives.order import Score
-from repsc.search.effort import EFFORTS, LARGE
+from repsc.search.effort import EFFORTS, LARGE, efforts_for
 from repsc.search.feasibility.solver import FeasibilitySolver
 from repsc.search.kernels.links import NO_TABLE, length_of, value_at
 from repsc.search.kernels.moves import ALONE, shift
@@ -444,35 +444,24 @@ def _typical_weight(problem: SearchProblem) -> float:
     return float(np.sqrt(np.square(amounts[::step], dtype=float).sum() * step / problem.unit_count))
 
 
-def natural_clusters(
-    model: Model, spectral: np.ndarray, report: Callable[[float], None], cells: tuple[np.ndarray, ...] = ()
-) -> tuple[np.ndarray, str]:
-    """Labels per node that keep every hard rule, and the name of the start that they came from."""
-    request = model.request
-    level = Level.of(model, request.rules.sizes(spectral))
-    labels = np.zeros(model.problem.unit_count, np.int32)
-    labels[model.unit_of] = spectral
-    cut = cut_metrics(request.graph, spectral, model.problem.k)["cut_fraction"]
-    start = Start("spectral", labels, cut, () if request.rules.together.length else cells)
-    found = NaturalSearch(replace(model, problem=level.problem), level, start).run(report)
-    return model.node_labels(found.labels), found.start
-
-
 class NaturalSearch:
     """The starts, and the work that each gets."""
 
-    def __init__(self, model: Model, level: Level, spectral: Start) -> None:
-        self._model = model
-        self._level = level
-        self._spectral = spectral
-        self._rng = np.random.default_rng(model.request.options.seed % 2**64)
+    def __init__(self, model: Model, spectral: np.ndarray, cells: tuple[np.ndarray, ...]) -> None:
+        request = model.request
+        self._level = Level.of(model, request.rules.sizes(spectral))
+        self._model = replace(model, problem=self._level.problem)
+        labels = np.zeros(model.problem.unit_count, np.int32)
+        labels[model.unit_of] = spectral
+        cut = cut_metrics(request.graph, spectral, model.problem.k)["cut_fraction"]
+        self._spectral = Start("spectral", labels, cut, () if request.rules.together.length else cells)
+        self._rng = np.random.default_rng(request.options.seed % 2**64)
         rows = model.problem.rows[model.problem.rows[:, KIND] == SPREAD]
         self._chance = excess_by_chance(rows[:, SIZE], rows[:, COPIES])
 
-    def run(self, report: Callable[[float], None]) -> Found:
-        """Raises InfeasibleError or NoPlacementError. `best` begins with all that `normal` does."""
-        name = self._model.request.options.effort
-        efforts = [EFFORTS[each] for each in (["normal", "best"] if name == "best" else [name])]
+    def run(self, report: Callable[[float], None]) -> tuple[np.ndarray, str]:
+        """As `refine`: labels per node that keep every hard rule, and the name of the start that they came from."""
+        efforts = efforts_for(self._model.request.options.effort)
         self._effort = efforts[0]
         solver = FeasibilitySolver(self._model, efforts[-1].scale, seed_from(self._rng))
         self._valid = solver.first(self._spectral.labels).labels
@@ -482,7 +471,7 @@ class NaturalSearch:
             report((done + 0.2) / len(efforts))
             self._effort = effort
             best = self._improved(best)
-        return best
+        return self._model.node_labels(best.labels), best.start
 
     def _calibrated(self) -> float:
         """As with even sizes, `spread` lies between three landmarks: the least cut's excess, chance and the least."""

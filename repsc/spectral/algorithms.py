@@ -111,15 +111,18 @@ def cluster(
         with progress.stage("embedding"):
             embedding = run.embed(constraint.basis, k)
         with progress.stage("rounding"):
-            (labels, unbounded), filled = run.k_means(constraint.basis, embedding, target)
+            labels, unbounded = run.k_means(constraint.basis, embedding, target)
             if options.has_natural_sizes and options.algorithm == "auto":
                 # Rows at length 1 tend to even sizes, and rows as they are to one giant. The graph says which fits.
                 as_they_are = algorithm._replace(unit_rows=False)
-                other = run._replace(algorithm=as_they_are).k_means(constraint.basis, embedding, target)[0].labels
+                other = run._replace(algorithm=as_they_are).k_means(constraint.basis, embedding, target).labels
                 if block_fit(graph, other, k) > block_fit(graph, labels, k):
                     labels, algorithm = other, as_they_are
     unmet = unmet_assumptions(graph, algorithm.form) if budget.precise else []
-    warnings = [*constraint.warnings, *unmet, *embedding.warnings, *filled]
+    warnings = [*constraint.warnings, *unmet, *embedding.warnings]
+    if budget.precise and unbounded is not None:
+        detail = f"k-means found fewer than {k:,} clusters, so single nodes were moved to fill the others."
+        warnings.append(RepscWarning("clusters-filled", detail))
     name = "nrepsc" if options.algorithm == "auto" else options.algorithm
     eigenvalues = embedding.eigenvalues.tolist()
     found = Spectral(labels, name, eigenvalues, constraint.kind, constraint.rank, constraint.cache, warnings)
@@ -150,7 +153,7 @@ def count_clusters(graph: Graph, sets: Sets, options: Options, fewest: int, cach
         if not is_constrained:
             return True
         lowest = replace(embedding, points=embedding.points[:, :k])
-        labels = run.k_means(y.basis, lowest, Target(k, 1, n))[0].labels
+        labels = run.k_means(y.basis, lowest, Target(k, 1, n)).labels
         sizes = np.bincount(labels, minlength=k)
         by_chance = excess_by_chance(set_sizes, np.ones(len(sets)))(sizes)
         spread = spread_of(sets, labels, sizes / n)
@@ -233,7 +236,7 @@ class _Run(NamedTuple):
         laplacian = Laplacian(self.graph, y, self.algorithm.form)  # L and the projection, on 16 vectors at a time
         return lowest_eigenvectors(laplacian, k, self.budget, self.rng, self.progress.reach)
 
-    def k_means(self, y: Basis | None, embedding: Embedding, target: Target) -> tuple[Rounded, list[RepscWarning]]:
+    def k_means(self, y: Basis | None, embedding: Embedding, target: Target) -> Rounded:
         """Line 5 of algorithm 3, and 6 of algorithm 4: a label per node, from k-means on the rows of H or T.
 
         The paper assumes that no node is isolated, or Q has no inverse (section 3.3). Such nodes are placed last.
@@ -261,7 +264,7 @@ def _cluster_cells(run: _Run, coarse: Coarse, sets: Sets, target: Target, with_p
 def _protected_groups(edges: Graph, count: int) -> np.ndarray:
     """Section 5 gives FairSC its groups by algorithm 2 on R. They are cached per R, so they owe nothing to the job."""
     run = _Run(ALGORITHMS["nsc"], edges, Budget(PRECISE), np.random.default_rng(0), Progress())
-    return run.k_means(None, run.embed(None, count), Target(count, 1, edges.node_count))[0].labels
+    return run.k_means(None, run.embed(None, count), Target(count, 1, edges.node_count)).labels
 
 
 def unmet_assumptions(graph: Graph, form: Form) -> list[RepscWarning]:

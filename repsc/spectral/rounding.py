@@ -5,7 +5,6 @@ from typing import NamedTuple
 
 import numpy as np
 
-from repsc.errors import RepscWarning
 from repsc.graphs.places import taken
 from repsc.graphs.rows import Rows
 from repsc.jit.decorators import kernel
@@ -107,25 +106,22 @@ def set_aside(marked: np.ndarray, basis: Basis | None, rng: np.random.Generator)
 
 def round_embedding(
     embedding: Embedding, unit_rows: bool, last: np.ndarray, target: Target, budget: Budget, rng: np.random.Generator
-) -> tuple[Rounded, list[RepscWarning]]:
+) -> Rounded:
     """A label per node. The nodes `last` stay out of k-means, and fill up the smallest clusters."""
     k, n = target.k, len(embedding.points)
     labels, kept = np.zeros(n, np.int32), np.ones(n, bool)
     if k == 1:
-        return Rounded(labels), []
+        return Rounded(labels)
     kept[last] = False
     points = _prepared(embedding.points[kept] if len(last) else embedding.points, unit_rows)
     placed, unbounded = round_points(points, Rows.singletons(len(points)), target, len(last), budget, rng)
     labels[kept] = placed
     labels[last] = deal(len(last), np.bincount(placed, minlength=k))
     if unbounded is None:
-        return Rounded(labels), []
+        return Rounded(labels)
     free = labels.copy()
     free[kept] = unbounded
-    if not budget.precise:
-        return Rounded(labels, free), []
-    detail = f"k-means found fewer than {k:,} clusters, so single nodes were moved to fill the others."
-    return Rounded(labels, free), [RepscWarning("clusters-filled", detail)]
+    return Rounded(labels, free)
 
 
 def at_unit_length(points: np.ndarray) -> np.ndarray:

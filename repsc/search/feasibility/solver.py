@@ -3,14 +3,12 @@
 The result is a valid placement, and a problem whose bounds hold what it has reached.
 """
 
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from repsc.constraints.rules import NOWHERE, TOLERANCE, refuse_impossible
+from repsc.constraints.rules import NOWHERE, TOLERANCE
 from repsc.contract.request import DEFAULT_IMBALANCE
-from repsc.errors import InfeasibleError
 from repsc.objectives.order import rank_of
 from repsc.search.feasibility.best_effort import best_effort
 from repsc.search.feasibility.even_load import Evenness, holding_loads, towards_loads
@@ -59,7 +57,7 @@ class FeasibilitySolver:
         self._terms = model.request.terms
         self._packs = self._terms.cluster_costs is not None
         self.only_needed = False  # whether a unit moves only if the hard rules need it
-        self._repairer = Repairer(problem, effort, np.random.default_rng(seed))
+        self.repairer = Repairer(problem, effort, np.random.default_rng(seed))
         self._has_previous = problem.has_previous
         previous = problem.previous_labels()
         # Today's placement, with the new units unplaced, or else at label k, which no rule counts.
@@ -79,11 +77,11 @@ class FeasibilitySolver:
         stepwise = self.model.evens_loads and self._terms.imbalance < DEFAULT_IMBALANCE
         if not (self._has_previous or stepwise or self._plainly_impossible()):
             ideal = problem.tolerating(np.zeros(1))
-            rules = HardRules(self.model, self._repairer)
-            found = rules.repaired(ideal, labels, self._repairer.short_work)
+            rules = HardRules(self.model, self.repairer)
+            found = rules.repaired(ideal, labels, self.repairer.short_work)
             if found is not None and not self._terms.backups:
                 solution = Solution(ideal, found)
-                return packed(solution, self.model, self._repairer) if self._packs else solution
+                return packed(solution, self.model, self.repairer) if self._packs else solution
             labels = labels if found is None else found
         return self._from(self.hard, labels, self.previous, persist=not self.rules.best_effort)
 
@@ -92,22 +90,14 @@ class FeasibilitySolver:
 
         Without `swaps` it only moves units into free room, and leaves broken what that cannot repair.
         """
-        self._repairer.swaps = swaps
+        self.repairer.swaps = swaps
         # With units fixed there may well be no way, and the caller has others to try.
         return self._from(
             self.hard.pinning(fixed & (self.hard.pinned == NOWHERE), labels), labels, labels, persist=False
         )
 
-    def repaired(self, solution: Solution) -> np.ndarray | None:
-        """Labels near the given ones that keep the rules of its problem, if a short repair finds any."""
-        return self._repairer.repaired(solution, undoing=False)
-
-    def improved(self, search: Step, solution: Solution) -> np.ndarray:
-        """By a search that knows only the problem's bounds, and so could take the room that a failure needs."""
-        return keeping_room(search, solution, self.model, self._repairer, at_its_price=True).labels
-
     def _from(self, hard: SearchProblem, labels: np.ndarray, fallback: np.ndarray, *, persist: bool) -> Solution:
-        repairer = self._repairer
+        repairer = self.repairer
         solution = self._within_hard_rules(hard, labels, persist) if repairer.swaps else None
         if solution is None:
             solution = best_effort(hard, fallback, self.model.priorities, repairer)
@@ -131,11 +121,11 @@ class FeasibilitySolver:
     def _towards_loads(self, solution: Solution, evenness: Evenness) -> Solution:
         model, (problem, labels) = self.model, solution
         if not (self._has_previous and self._terms.seeks_loads):
-            return towards_loads(solution, evenness, self._repairer)
+            return towards_loads(solution, evenness, self.repairer)
         aimed = evenness.at(0, problem)
         if model.evens_loads:
             solution = Solution(self._below_the_peak(problem, labels), labels)
-        reached, labels = towards_loads(solution, evenness, self._repairer)
+        reached, labels = towards_loads(solution, evenness, self.repairer)
         before, after = (model.furthest_above(aimed, loads) for loads in (model.previous_loads, aimed.loads(labels)))
         if after >= before:
             # The search must not take another cluster as far out as the furthest, or it would end worse than it began.
@@ -158,12 +148,12 @@ class FeasibilitySolver:
         stays = self._stays(labels)
         reachable = aimed._replace(upper=np.maximum(aimed.upper, problem.loads(labels, among=stays)))
         pinned = Solution(problem.pinning(stays, labels), labels)
-        return holding_loads(aimed, towards_loads(pinned, evenness._replace(asked=reachable), self._repairer).labels)
+        return holding_loads(aimed, towards_loads(pinned, evenness._replace(asked=reachable), self.repairer).labels)
 
     def _without_optional_moves(self, solution: Solution) -> Solution:
         """With as few moves as keep its rules, and every other unit pinned."""
-        state = self._repairer.state(*solution)
-        undo_moves(solution.problem, state, self._repairer.short_work / 8)
+        state = self.repairer.state(*solution)
+        undo_moves(solution.problem, state, self.repairer.short_work / 8)
         return Solution(solution.problem.pinning(self._stays(state.labels), state.labels), state.labels)
 
     def _stays(self, labels: np.ndarray) -> np.ndarray:
@@ -173,11 +163,11 @@ class FeasibilitySolver:
         """None leaves it to best effort."""
         if self._plainly_impossible():
             return None
-        rules, asked = HardRules(self.model, self._repairer), self.model.problem
+        rules, asked = HardRules(self.model, self.repairer), self.model.problem
         if not self.rules.has_capacities:
             # Repairing rules and sizes at once takes fewer moves than one after the other.
             sized = hard._replace(lower=asked.lower, upper=asked.upper)
-            if (found := rules.repaired(sized, labels, self._repairer.short_work)) is not None:
+            if (found := rules.repaired(sized, labels, self.repairer.short_work)) is not None:
                 return Solution(hard, found)
         solution = rules.kept(hard, labels, persist=persist)
         if solution is None and not self.rules.best_effort:
@@ -185,12 +175,8 @@ class FeasibilitySolver:
         return solution
 
     def _plainly_impossible(self) -> bool:
-        try:
-            if self.rules.best_effort:
-                refuse_impossible(replace(self.rules, best_effort=False))
-        except InfeasibleError:
-            return True
-        return False
+        """Without best effort, such a request has been refused already."""
+        return self.rules.best_effort and any(proof for rule in self.rules.hard for proof in rule.refusals(self.rules))
 
     def _loosened(self, problem: SearchProblem) -> SearchProblem:
         """Without `previous`, which rows and clusters fall short is free, so a run from any start can be valid."""

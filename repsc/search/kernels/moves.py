@@ -303,15 +303,10 @@ def _shift_tables(problem: SearchProblem, state: State, unit: int, tier: int, so
     return length_of(edges, unit) + length_of(mine, unit)
 
 
-@inlined
-def cost_of(penalties: Penalties, cut: float, excess: float, deficit: float, costs: float) -> float:
-    """The last aim, or a change in it."""
-    return cut + penalties.excess * excess + penalties.deficit * deficit + penalties.costs * costs
-
-
 @tight_kernel
 def running_score(totals: np.ndarray, penalties: Penalties, misses: int) -> Score:
     """The aims that a state's totals show. The others are 0: a search takes them as settled, and keeps their bounds."""
+    cost = totals[CUT] + penalties.excess * totals[EXCESS] + penalties.deficit * totals[DEFICIT]
     return Score(
         rules=0.0,
         unplaced=0.0,
@@ -321,5 +316,5 @@ def running_score(totals: np.ndarray, penalties: Penalties, misses: int) -> Scor
         load=0.0,
         balance=float(misses),
         excess=max(totals[EXCESS] - penalties.target, 0.0),
-        cost=cost_of(penalties, totals[CUT], totals[EXCESS], totals[DEFICIT], totals[COSTS]),
+        cost=cost + penalties.costs * totals[COSTS],
     )
