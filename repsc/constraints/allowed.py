@@ -132,10 +132,8 @@ class Allowed(Rule):
         entries_of.pop((1 << len(lookup.cluster_names)) - 1, None)  # nothing lies outside those
         rows = np.fromiter(chain.from_iterable(entries_of.values()), np.int64)
         scopes = np.repeat(np.arange(len(entries_of)), np.fromiter(map(len, entries_of.values()), np.int64))
-        nodes = taken(
-            lookup.rows("allowed", [entry.nodes if entry.weight is not None else () for entry in entries], ".nodes"),
-            rows,
-        )
+        preferring = [entry.nodes if entry.weight is not None else () for entry in entries]
+        nodes = taken(lookup.rows("allowed", preferring, ".nodes"), rows)
         outside = ~_unpacked(list(entries_of), len(lookup.cluster_names))
         # A row for each node, with room for none of it outside.
         entry = nodes.owners()

@@ -1,6 +1,6 @@
 """`demands` and `clusters[].capacity`: no cluster holds more of a resource than it has."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from itertools import repeat
 from typing import Self
 
@@ -15,6 +15,7 @@ from repsc.errors import RepscError, RepscWarning, TooLargeError, quote, quote_s
 COUNT = "count"
 MAX_RESOURCES = 1024
 MAX_AMOUNTS = 64_000_000  # resources times nodes and clusters
+_TOTAL_BITS = 60  # of a resource's demands as whole numbers, in which loads and room never drift
 
 Amounts = dict[str, float]
 
@@ -52,6 +53,18 @@ def unlimited_resources(options: Options, rules: Rules) -> Iterator[RepscWarning
         if silent and resource != COUNT and rules.demand[:, column].any():
             detail = f"Nodes demand {quote(resource)}, which is not limited in {quote_some(silent)}."
             yield RepscWarning("resource-unlimited", f"{detail} Write its capacity there, or null for no limit.")
+
+
+def whole_amounts(demand: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
+    """The demands, and what takes a bound to their scale. A bound beyond the total is cut to twice that."""
+    totals = demand.sum(axis=0)
+    shift = whole_exponents(totals)
+    needs = np.maximum(np.rint(np.ldexp(demand, shift)), demand > 0).astype(np.int64)
+    return needs, lambda bound: np.ldexp(np.minimum(bound, 2 * totals), shift).astype(np.int64)
+
+
+def whole_exponents(totals: np.ndarray) -> np.ndarray:
+    return _TOTAL_BITS - np.frexp(totals)[1]
 
 
 def shortage(rules: Rules, nodes: np.ndarray, clusters: np.ndarray) -> str | None:

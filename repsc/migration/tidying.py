@@ -51,11 +51,8 @@ class InterchangeableUnits:
         problem = self._problem = model.problem
         self._previous = problem.previous_labels()
         self._kind = _numbered(_fingerprints(model))
-        is_whole = np.bincount(
-            problem.previous.owners(),
-            problem.previous.amounts == problem.sizes[problem.previous.owners()],
-            problem.unit_count,
-        )
+        owners = problem.previous.owners()
+        is_whole = np.bincount(owners, problem.previous.amounts == problem.sizes[owners], problem.unit_count)
         self._may_trade = (np.bincount(self._kind)[self._kind] > 1) & ((is_whole > 0) | (self._previous == NOWHERE))
         self._nearness = _nearness(model.request)
 

@@ -9,6 +9,7 @@ from weakref import WeakKeyDictionary
 
 import numpy as np
 
+from repsc.constraints.capacity import whole_amounts
 from repsc.constraints.caps import Caps
 from repsc.constraints.counts import AT_MOST
 from repsc.constraints.rules import NOWHERE, TOLERANCE, Firmness, Rules
@@ -18,7 +19,6 @@ from repsc.graphs.places import pair_keys, taken
 # ROOM: a move holds its source and its target during its wave. ON_ARRIVAL: likewise, for skew.py.
 # AFTER_WAVE: it need only hold once a wave is over, so moves that wait for each other there can go as one.
 ROOM, ON_ARRIVAL, AFTER_WAVE = range(len(Firmness), len(Firmness) + 3)
-_TOTAL_BITS = 60  # amounts are whole numbers, so that room never drifts
 
 
 class Claims(NamedTuple):
@@ -65,12 +65,8 @@ class _Start:
     """The room in `previous`, which is the same for every placement that the search tries."""
 
     def __init__(self, rules: Rules) -> None:
-        totals = rules.demand.sum(axis=0)
-        shift = _TOTAL_BITS - np.frexp(totals)[1]
-        self._needs = np.maximum(np.rint(np.ldexp(rules.demand, shift)), rules.demand > 0).astype(np.int64)
-        # Between the search's tolerance and the audit's.
-        capacity = np.minimum(rules.capacity * (1 + 0.75 * TOLERANCE), 2 * totals)
-        self._free = np.ldexp(capacity, shift).astype(np.int64)
+        self._needs, scaled = whole_amounts(rules.demand)
+        self._free = scaled(rules.capacity * (1 + 0.75 * TOLERANCE))  # between the search's tolerance and the audit's
         for free, needs in zip(self._free.T, self._needs.T, strict=True):
             free -= sums(rules.previous, needs, rules.cluster_count + 1)[:-1]
         counts = rules.counts

@@ -52,11 +52,8 @@ def _load_change(problem: SearchProblem, state: State, aims: Aims, u: int, clust
     """The cost of the unit's arrival or departure, infinite if it takes a load further out of the problem's bounds."""
     change = 0.0
     for resource in range(problem.demand.shape[1]):
-        load, low, high = (
-            state.loads[cluster, resource],
-            problem.lower[cluster, resource],
-            problem.upper[cluster, resource],
-        )
+        load = state.loads[cluster, resource]
+        low, high = problem.lower[cluster, resource], problem.upper[cluster, resource]
         after = load + sign * problem.demand[u, resource]
         if after != load and (after > high if sign > 0 else after < low):
             return np.inf

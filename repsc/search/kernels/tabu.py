@@ -205,11 +205,8 @@ def tabu_search(
                 if v == ALONE:
                     own = change.cut + goal.costs * change.costs
                     memory.least_cost[u, b] = np.inf if change.cost == np.inf else min(own, change.cost)
-                if (
-                    fits
-                    and change.cost < np.inf
-                    and _sets_a_record(problem, state, goal, change, misses, record, memory.totals)
-                ):
+                is_possible = fits and change.cost < np.inf
+                if is_possible and _sets_a_record(problem, state, goal, change, misses, record, memory.totals):
                     cost, tabu = change.cut - 1e30, False
                 if cost < best_cost and not tabu:
                     best_cost = cost

@@ -6,6 +6,7 @@ import numpy as np
 import scipy.sparse as sp
 from scipy.sparse.csgraph import connected_components
 
+from repsc.constraints.capacity import whole_amounts
 from repsc.constraints.rules import NOWHERE, TOLERANCE, Rules
 from repsc.graphs.graph import Graph
 from repsc.graphs.places import pair_keys
@@ -19,7 +20,7 @@ from repsc.search.kernels.domains import Domains
 from repsc.search.kernels.links import Links, Tiers
 from repsc.search.kernels.problem import COPIES, GATHER, KIND, NO_BUDGET, SIZE, SPREAD, TRAFFIC, SearchProblem
 from repsc.search.model.counting import rule_rows
-from repsc.search.model.load_bounds import LoadBounds, whole_amounts
+from repsc.search.model.load_bounds import LoadBounds
 
 # Whole-numbered weights keep running totals exact, and make the scale of G's weights irrelevant.
 _TOTAL_WEIGHT = 2**29

@@ -7,21 +7,19 @@ import scipy.sparse as sp
 
 from repsc.constraints.counts import AT_MOST, SKEW, SUPPORT, Counts
 from repsc.constraints.rules import NOWHERE, Rules
+from repsc.graphs.places import Tally
 from repsc.graphs.rows import Rows
 from repsc.objectives.objective import Terms
 from repsc.search.kernels.links import Links
 from repsc.search.kernels.rule_rows import (
     ANY_VIOLATION,
-    BOUND,
     CEILING,
     GIVES,
     GIVES_AND_NEEDS,
     GOAL,
-    MAP,
     NEEDS,
     SIZE,
     TERM,
-    TOLERATED,
     UNCOUNTED,
     RuleRows,
 )
@@ -87,10 +85,8 @@ def rule_rows(rules: Rules, shares: np.ndarray, terms: Terms, ties: Rows, pair_w
     for counts in terms.ranked_counts:
         blocks.append(_block(counts, maps, n)._replace(is_goal=True, weight=counts.weight))
     for counts in terms.priced_counts:
-        block = _block(counts, maps, n, exact_up_to=_EXACT_PLACES)
-        blocks.append(
-            block._replace(tolerated=ANY_VIOLATION, is_goal=True, weight=0, price=pair_weight * counts.weight)
-        )
+        block = _block(counts, maps, n, exact_up_to=_EXACT_PLACES)._replace(is_goal=True, weight=0)
+        blocks.append(block._replace(tolerated=ANY_VIOLATION, price=pair_weight * counts.weight))
 
     def column(name: str) -> np.ndarray:
         return np.concatenate([np.broadcast_to(getattr(block, name), block.amounts.shape[0]) for block in blocks])
@@ -99,14 +95,7 @@ def rule_rows(rules: Rules, shares: np.ndarray, terms: Terms, ties: Rows, pair_w
     rows = np.zeros((amounts.shape[0], GOAL + 1), np.int32)
     rows[:, SIZE] = np.diff(amounts.indptr)
     rows[: terms.rivals[0].length, SIZE] = 1  # no share of one node, however large, has a ceiling above 1
-    for index, name in {
-        TERM: "term",
-        MAP: "place_map",
-        BOUND: "bound",
-        TOLERATED: "tolerated",
-        GOAL: "is_goal",
-    }.items():
-        rows[:, index] = column(name)
+    rows[:, TERM:] = np.column_stack([column(name) for name in ("term", "place_map", "bound", "tolerated", "is_goal")])
     beyond_the_clusters = (0, 0), (0, len(shares) + 1 - rules.cluster_count)
     preferred = Rows.of(maps.preferred)
     return RuleRows(
@@ -174,13 +163,9 @@ def _supports(
 def _met_in_previous(rules: Rules, givers: sp.csr_array, needy: sp.csr_array, place_map: np.ndarray) -> np.ndarray:
     """Per entry of `needy`. A new node counts as being in a place of no cluster's."""
 
-    def keys(matrix: sp.csr_array) -> np.ndarray:
-        row = Rows.of_matrix(matrix).owners().astype(np.int64)
-        previous = rules.previous[matrix.indices]
-        place = np.where(previous == NOWHERE, 0, 1 + rules.topology[place_map[row], previous])
-        return row * (rules.cluster_count + 1) + place
+    def places(rows: Rows) -> np.ndarray:
+        return rules.places(place_map[rows.owners()], rules.previous[rows.items]) - NOWHERE
 
-    offered = np.sort(keys(givers))
-    wanted = keys(needy)
-    partners = np.searchsorted(offered, wanted, "right") - np.searchsorted(offered, wanted, "left")
-    return partners > givers[Rows.of_matrix(needy).owners(), needy.indices]
+    offers, needs = Rows.of_matrix(givers), Rows.of_matrix(needy)
+    partners = Tally.of(offers, places(offers)).at(needs.owners(), places(needs))
+    return partners > givers[needs.owners(), needs.items]

@@ -1,16 +1,15 @@
 """Demands and the bounds on each cluster's load, as whole numbers, so that loads never drift."""
 
-from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 
+from repsc.constraints.capacity import whole_amounts, whole_exponents
 from repsc.constraints.rules import TOLERANCE, Rules
 from repsc.objectives.objective import LoadAims
 from repsc.problem import Problem
 
 UNBOUNDED = 2**62
-_TOTAL_DEMAND_BITS = 60
 
 
 class LoadBounds(NamedTuple):
@@ -33,24 +32,12 @@ class LoadBounds(NamedTuple):
         return cls(*map(np.ascontiguousarray, (demand, *bounds)))
 
 
-def whole_amounts(demand: np.ndarray) -> tuple[np.ndarray, Callable[[np.ndarray], np.ndarray]]:
-    """The demands, and what takes a bound to their scale. A bound beyond the total is cut to twice that."""
-    totals = demand.sum(axis=0)
-    shift = _shift(totals)
-    needs = np.maximum(np.rint(np.ldexp(demand, shift)), demand > 0).astype(np.int64)
-    return needs, lambda bound: np.ldexp(np.minimum(bound, 2 * totals), shift).astype(np.int64)
-
-
-def _shift(totals: np.ndarray) -> np.ndarray:
-    return _TOTAL_DEMAND_BITS - np.frexp(totals)[1]
-
-
 def _whole_numbers(
     demand: np.ndarray, lower: np.ndarray, upper: np.ndarray, capacity: np.ndarray, whole: np.ndarray
 ) -> LoadBounds:
     needs, scaled = whole_amounts(demand)
     with np.errstate(over="ignore"):
-        offered = np.ldexp(capacity, _shift(demand.sum(axis=0)))
+        offered = np.ldexp(capacity, whole_exponents(demand.sum(axis=0)))
     return LoadBounds(needs, scaled(lower), scaled(upper), scaled(capacity), scaled(whole), offered)
 
 
