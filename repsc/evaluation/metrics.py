@@ -9,6 +9,7 @@ import numpy as np
 
 from repsc.graphs.graph import Graph
 from repsc.graphs.places import NOWHERE, sizes_of
+from repsc.graphs.rows import Rows
 from repsc.graphs.sets import Sets
 from repsc.graphs.traffic import Traffic, routed
 from repsc.jit.decorators import kernel, prefetch
@@ -69,7 +70,7 @@ def _defined(balance: np.ndarray, labels: np.ndarray) -> np.ndarray:
 
 
 def _leaving_and_volume(graph: Graph, labels: np.ndarray, k: int) -> tuple[np.ndarray, np.ndarray]:
-    return _cut(*graph.edges, graph.varying_weights, graph.common_weight or 0.0, *graph.groups, labels, k)
+    return _cut(graph.edges, graph.varying_weights, graph.common_weight or 0.0, graph.groups, labels, k)
 
 
 def block_fit(graph: Graph, labels: np.ndarray, k: int) -> float:
@@ -178,16 +179,10 @@ def _neighbours_alike(starts: np.ndarray, items: np.ndarray, centres: np.ndarray
 
 @kernel
 def _cut(
-    starts: np.ndarray,
-    items: np.ndarray,
-    weights: np.ndarray,
-    common_weight: float,
-    group_starts: np.ndarray,
-    group_items: np.ndarray,
-    labels: np.ndarray,
-    k: int,
+    edges: Rows, weights: np.ndarray, common_weight: float, groups: Rows, labels: np.ndarray, k: int
 ) -> tuple[np.ndarray, np.ndarray]:
     """Per cluster, the weight that leaves it and its volume."""
+    starts, items = edges
     leaving, volume = np.zeros(k), np.zeros(k)
     for node in range(len(labels)):
         own, degree, away = labels[node], 0.0, 0.0
@@ -204,8 +199,8 @@ def _cut(
         volume[own] += degree
         leaving[own] += away
     counts, present = np.zeros(k, np.int64), np.zeros(k + 1, np.int64)
-    for row in range(len(group_starts) - 1):
-        members = group_items[group_starts[row] : group_starts[row + 1]]
+    for row in range(len(groups.starts) - 1):
+        members = groups.items[groups.starts[row] : groups.starts[row + 1]]
         touched, size = _count(members, labels, counts, present), 0
         for cluster in present[:touched]:
             size += counts[cluster]

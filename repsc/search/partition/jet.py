@@ -150,13 +150,7 @@ def _gain_in_turn(graph: WeightedGraph, partition: Partition, priority: np.ndarr
 
 @kernel
 def jet(
-    graph: WeightedGraph,
-    partition: Partition,
-    bounds: Bounds,
-    heap: Heap,
-    patience: Patience,
-    budget: int,
-    seed: int,
+    graph: WeightedGraph, partition: Partition, bounds: Bounds, heap: Heap, patience: Patience, budget: int, seed: int
 ) -> int:
     """Leaves the best partition that it met, and returns that one's weight out of bounds.
 
