@@ -1,4 +1,4 @@
-"""Nodes that are down, leaving or needed, and pods that are unready or dear to move."""
+"""Nodes that are down, leaving or needed, and pods that are unready or expensive to move."""
 
 import pytest
 
@@ -178,7 +178,7 @@ def test_a_pod_that_is_better_left_alone_moves_only_for_a_drain(web):
     assert convert(items).request["pinned"] and "pinned" not in convert(items, drain=["n0"]).request
 
 
-def test_what_is_dear_to_move_costs_more():
+def test_what_is_expensive_to_move_costs_more():
     kinds = {
         "web": {},
         "dns": {"priority": 2_000_000_000},
@@ -192,10 +192,10 @@ def test_what_is_dear_to_move_costs_more():
     assert [costs.get(f"shop/{app}-0", 1) for app in apps] == [1, 2, 3, 10, 10, 10] and "shop/sick-1" not in costs
 
 
-def test_a_dear_replica_that_needlessly_shares_its_node_costs_no_more_than_any_pod():
-    for count, dear in ((3, 1), (4, 4)):
+def test_an_expensive_replica_that_needlessly_shares_its_node_costs_no_more_than_any_pod():
+    for count, expensive in ((3, 1), (4, 4)):
         pods = [pod(f"dns-{number}", "n0", priority=2_000_000_000) for number in range(count)]
-        assert len(convert([*NODES, *pods], namespaces=["shop"]).request["move_costs"]) == dear
+        assert len(convert([*NODES, *pods], namespaces=["shop"]).request["move_costs"]) == expensive
 
 
 @pytest.mark.parametrize("options", [{}, {"load": "packed"}, {"drain": ["n0"]}], ids=str)
