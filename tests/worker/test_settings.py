@@ -20,8 +20,9 @@ def test_the_manual_lists_every_setting_with_its_default(monkeypatch):
 
 
 def test_the_manual_lists_every_type_of_problem():
-    rows = re.findall(r"^\| (\d{3}) \| `([a-z-]+)` \|", (DOCS / "api.md").read_text(), re.M)
-    assert {code: int(status) for status, code in rows} == {code: status for code, (status, _) in KINDS.items()}
+    rows = re.findall(r"^\| (\d{3}) \| (.*?) \|", (DOCS / "api.md").read_text(), re.M)
+    listed = {code.strip("`"): int(status) for status, codes in rows for code in codes.split(", ")}
+    assert listed == {code: status for code, (status, _) in KINDS.items()}
 
 
 def test_the_service_and_the_package_read_the_same_files_by_default():
