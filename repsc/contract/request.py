@@ -66,8 +66,8 @@ class Options(Model):
     refine: bool | None = None
     """Whether a search improves the spectral result. By default, for `auto` and wherever another field needs it."""
     spread: Share = 0.5
-    """0: only the cut counts. 1: spreading first, then the cut. 0.5 spreads at least as well as a random split,
-    and crowds no group. Stating it turns refinement on."""
+    """0: only the cut counts. 1: spreading first, then the cut. The default spreads at least as well as a random
+    split, and crowds no group. Stating it turns refinement on."""
     min_balance: Annotated[Share | None, NEEDS_SEARCH] = None
     """The balance to reach for every node if a way is found. Misses are listed in `unmet`. With natural sizes it
     bounds `proportional_balance`, and is all the spreading that is asked for unless `spread` is stated."""
