@@ -165,7 +165,13 @@ def test_the_room_of_a_copy_is_held_from_the_check_until_it_is_scheduled(cluster
 def test_the_scheduler_has_the_last_word(cluster, rebalance, before):
     cluster.crowd("web", replicas=2, pod={"affinity": AVOIDS_HUMBLE})
     old = cluster.uids()
-    before(SimulatedCluster, "room", lambda: cluster.add_pod("humble", "b1", "100m"))
+
+    def add_humble():
+        cluster.add_pod("humble", "b1", "100m")
+        eventually(lambda: is_ready(cluster.call("GET", f"{PODS}/humble")))
+        time.sleep(1)  # the scheduler's cache lags behind the API, and nothing shows when it has caught up
+
+    before(SimulatedCluster, "room", add_humble)
 
     ended = rebalance("--apply")
 
